@@ -1,0 +1,1 @@
+"""Sunward: solar tracking and MPPT. docs/python.md lists the public names."""

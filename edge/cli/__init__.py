@@ -1,0 +1,1 @@
+"""The `sunward` command: arguments in, tables and plots out."""

@@ -1,0 +1,38 @@
+"""The commands, and the one place where bad input becomes a message and exit status 2."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from edge.cli.datasheet import datasheet
+from edge.cli.replay import replay
+from edge.cli.run import run
+from edge.cli.simulate import simulate
+from edge.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (run, replay, simulate, datasheet):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"sunward {version('sunward')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Solar tracking and MPPT. To see it work without hardware: sunward run --simulate"""
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,42 @@
+"""Plots."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from edge.config import Site
+from edge.simulation.compare import Outcome
+
+_STYLES = {
+    "best-possible": ("#c8c8c8", 3.5),
+    "fixed": ("#555555", 1.0),
+    "ldr-difference": ("#009e73", 0.8),
+    "computed-sun": ("#0072b2", 1.0),
+    "sunward": ("#d55e00", 1.3),
+}
+_PANELS = ("power (W)", "azimuth (°)", "tilt (°)")
+
+
+def plot_comparison(results: dict[str, dict[str, Outcome]], site: Site, path: Path) -> None:
+    """Power and angles of each strategy, a column for each node. Days that are far apart are drawn side by side."""
+    figure = Figure(figsize=(10 * len(results), 8), layout="constrained")
+    grid = figure.subplots(len(_PANELS), len(results), sharex=True, squeeze=False)
+    for axes, (name, outcomes) in zip(grid.T, results.items(), strict=True):
+        for strategy, (colour, width) in _STYLES.items():
+            time_s, *series = np.concatenate(outcomes[strategy].traces).T
+            first_s = (time_s[0] + site.longitude * 240) % 86400
+            hours = (first_s + np.cumsum(np.diff(time_s, prepend=time_s[0]) % 86400)) / 3600
+            hours -= 24 * (hours[0] > 22 and hours[-1] > 36)  # a file that starts just before local midnight
+            if strategy == "best-possible":
+                series[1:] = np.where(series[0] > 0, series[1:], np.nan)  # in the dark no pose is best
+            label = f"{strategy}: {outcomes[strategy].net_wh:,.0f} Wh"
+            for axis, values in zip(axes, series, strict=True):
+                axis.plot(hours, values, color=colour, linewidth=width, label=label)
+        for axis, title in zip(axes, _PANELS, strict=True):
+            axis.set_ylabel(title)
+            axis.grid(alpha=0.3)
+        axes[0].set_title(name, parse_math=False)
+        axes[0].legend(loc="upper left", fontsize="small")
+        axes[-1].set_xlabel("hours, local mean solar time")
+    figure.savefig(path, dpi=110)

@@ -1,0 +1,50 @@
+"""`sunward replay`"""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated, Any, cast
+
+import typer
+
+from edge.cli.common import Json, print_json, warn
+from edge.control import Controller
+from edge.errors import InputError
+from edge.files import load_config, panel_label
+from edge.files.recording import read_lines
+from edge.files.text import naming
+from edge.messages import MAX_LINE_BYTES, parse_message, to_json
+from edge.pv import Panel
+
+
+def replay(
+    file: Annotated[Path, typer.Argument(help="A recording, or - for standard input.", allow_dash=True)],
+    config_path: Annotated[Path, typer.Option("--config", help="The TOML config.")],
+    _: Json = True,
+) -> None:
+    """Run the controller alone: one setpoint line for each input line."""
+    config = load_config(config_path)
+    controllers = {
+        node.id: Controller(config.site, node, Panel.from_label(panel_label(node.panel))) for node in config.node
+    }
+    with naming(file):
+        stream = cast(io.BufferedReader, sys.stdin.buffer) if str(file) == "-" else file.open("rb")
+    refused = 0
+    with stream:
+        for number, line in enumerate(read_lines(stream), 1):
+            try:
+                print_json(_answer(line, controllers))
+            except InputError as error:
+                refused += 1
+                print_json({"error": f"line {number}: {error}", "line": number})
+    if refused:
+        warn(f"{file}: {refused} of {number} lines were refused.")
+
+
+def _answer(line: str | None, controllers: dict[int, Controller]) -> dict[str, Any]:
+    if line is None:
+        raise InputError(f"longer than {MAX_LINE_BYTES // 1024} KiB. Put one message on each line.")
+    message = parse_message(line)
+    if message.node not in controllers:
+        raise InputError(f"node {message.node} is not in the config. Add a [[node]] with that id.")
+    return to_json(controllers[message.node].step(message))

@@ -1,0 +1,141 @@
+"""`sunward run`"""
+
+import asyncio
+import logging
+import signal
+from collections.abc import Callable, Coroutine, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from edge.cli.common import ConfigFile, Json, SiteText, Start, WeatherFile, Zone, err, out, positive, print_json
+from edge.config import Config
+from edge.errors import InputError
+from edge.files import load_config
+from edge.files.recording import Recorder
+from edge.links.link import Link
+from edge.messages import to_json
+
+if TYPE_CHECKING:
+    from edge.cli.world import World
+    from edge.gateway.daemon import Daemon
+    from edge.simulation.link import SimulatedLink
+
+log = logging.getLogger(__name__)
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_DEFAULT_SPEED = 60.0
+_MORNING_DEG = 15.0
+_BEFORE_DAWN_DEG = -6.0
+
+
+def run(
+    config_path: ConfigFile = None,
+    simulate: Annotated[bool, typer.Option("--simulate", help="Use simulated nodes; needs no config.")] = False,
+    weather: WeatherFile = None,
+    site: SiteText = None,
+    zone: Zone = None,
+    start: Start = None,
+    speed: Annotated[
+        float | None, typer.Option(callback=positive, help="Simulated seconds a second [default: 60].")
+    ] = None,
+    duration: Annotated[
+        float | None, typer.Option(callback=positive, help="Stop after this many real seconds.")
+    ] = None,
+    record: Annotated[Path | None, typer.Option(help="Append what the nodes send to this file, for replay.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Run the daemon: readings in, setpoints out to the nodes and to MQTT."""
+    with _stopping_quietly(), ExitStack() as stack:
+        # These imports wait until here so that the other commands start quickly, and real nodes never need pvlib.
+        from edge.cli.view import View
+        from edge.gateway.daemon import Daemon
+
+        _log_to_stderr()
+        link: Link
+        gain_pct: Callable[[int], float | None] | None = None
+        config = None if simulate else _real_config(config_path)
+        if config is None or config.link.kind == "simulated":
+            from edge.cli.world import load_world
+
+            world = load_world(config_path, weather, site, zone)
+            config, link = world.config, (simulated := _simulated_link(world, start and start.date(), speed))
+            gain_pct = lambda node: simulated.harvests[node].gain_pct  # noqa: E731
+        else:
+            given = {"--weather": weather, "--site": site, "--timezone": zone, "--start": start, "--speed": speed}
+            if stray := [flag for flag, value in given.items() if value is not None]:
+                raise InputError(f"{stray[0]} is for simulated nodes. Add --simulate, or leave it out.")
+            link = _real_link(config, config_path)
+
+        recorder = stack.enter_context(closing(Recorder(record))) if record else None
+        daemon = Daemon(config, link, recorder, lambda setpoint: print_json(to_json(setpoint)) if as_json else None)
+        asyncio.run(_serve(daemon, View(daemon, gain_pct, quiet=as_json).run, duration))
+
+
+async def _serve(daemon: "Daemon", show: Callable[[], Coroutine[None, None, None]], duration_s: float | None) -> None:
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    for number in _STOP_SIGNALS:
+        loop.add_signal_handler(number, stop.set)
+    if duration_s:
+        loop.call_later(duration_s, stop.set)
+    showing = asyncio.create_task(show())
+    try:
+        await daemon.run(stop)
+    finally:
+        showing.cancel()
+        await asyncio.wait([showing])
+
+
+def _real_config(path: Path | None) -> Config:
+    if path is None and not (path := Path("sunward.toml")).exists():
+        raise InputError("There is no sunward.toml here. Name a config with --config, or try it out with --simulate.")
+    return load_config(path)
+
+
+def _real_link(config: Config, path: Path | None) -> Link:
+    from edge.links.serial_port import SerialLink
+
+    for key, value, supported in (("kind", config.link.kind, "serial"), ("format", config.link.format, "text")):
+        if value != supported:
+            raise InputError(
+                f'{path or "sunward.toml"}: link.{key} = "{value}" is not in this version. Use "{supported}".'
+            )
+    return SerialLink(config.link, config.node[0].id)
+
+
+def _simulated_link(world: "World", start: date | None, speed: float | None) -> "SimulatedLink":
+    from edge.simulation import climate
+    from edge.simulation.link import SimulatedLink
+
+    site, speed = world.config.site, speed or _DEFAULT_SPEED
+    from_s, until_s = climate.span(world.weather, site, start or world.sunny_day, None)
+    wake_s = climate.first_above(site, from_s, _MORNING_DEG if world.sunny_day else _BEFORE_DAWN_DEG)
+    log.info("Simulating %s at %g times real speed.", world.weather_name, speed)
+    return SimulatedLink(world.config, world.weather, (wake_s if wake_s < until_s else from_s, until_s), speed)
+
+
+@contextmanager
+def _stopping_quietly() -> Iterator[None]:
+    """A stop that comes before the event loop has started, or after it has ended, is a clean one too."""
+    for number in _STOP_SIGNALS:
+        signal.signal(number, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        yield
+
+
+class _ConsoleHandler(logging.Handler):
+    """Writes through rich, which keeps lines clear of the live view."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        console = out if out.is_terminal and err.is_terminal else err
+        console.print(self.format(record), style="yellow" if record.levelno > logging.INFO else None, soft_wrap=True)
+
+
+def _log_to_stderr() -> None:
+    logging.basicConfig(level=logging.WARNING, format="%(message)s", handlers=[_ConsoleHandler()])
+    logging.getLogger("edge").setLevel(logging.INFO)
+    for chatty in ("amqtt", "transitions", "mqtt"):  # they report each client that leaves
+        logging.getLogger(chatty).setLevel(logging.CRITICAL)

@@ -1,0 +1,102 @@
+"""`sunward simulate`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich import box
+from rich.table import Column, Table
+from rich.text import Text
+
+from edge.cli.common import ConfigFile, Json, SiteText, Start, WeatherFile, Zone, err, out, print_json, progress_bar
+from edge.errors import InputError
+from edge.files.text import naming
+from edge.messages import format_time
+
+if TYPE_CHECKING:
+    from edge.simulation.compare import Outcome
+
+_COLUMNS = {
+    "energy_wh": ("panel Wh", "{:,.1f}"),
+    "travel_deg": ("travel °", "{:,.0f}"),
+    "motor_wh": ("motor Wh", "{:,.1f}"),
+    "net_wh": ("net Wh", "{:,.1f}"),
+    "share_pct": ("of best", "{:.2f}%"),
+}
+
+
+def simulate(
+    config_path: ConfigFile = None,
+    weather: WeatherFile = None,
+    site: SiteText = None,
+    zone: Zone = None,
+    start: Start = None,
+    days: Annotated[int | None, typer.Option(min=1, help="How many days in a row to simulate.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw power and angles to this PNG, SVG or PDF.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Compare Sunward with a fixed panel, a computed-sun tracker and the LDR-difference sketch."""
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{plot}: --plot draws PNG, SVG or PDF. End the name in one of those.")
+    if plot and not plot.parent.is_dir():
+        raise InputError(f"{plot}: there is no folder {plot.parent}. Make it first.")
+    # These wait until here because pvlib takes a second to import, which the other commands need not pay.
+    from edge.cli.world import load_world
+    from edge.simulation import climate
+    from edge.simulation.compare import compare
+
+    world = load_world(config_path, weather, site, zone)
+    config, first_day = world.config, start.date() if start else world.sunny_day
+    if first_day or days:
+        spans = [climate.span(world.weather, config.site, first_day, days or 1)]
+    else:
+        spans = climate.sample_spans(world.weather, config.site)
+    if len(spans) > 1:
+        err.print(f"Simulating {len(spans)} days spread over {weather}. Choose others with --start and --days.")
+
+    total_s = sum(until_s - from_s for from_s, until_s in spans)
+    with progress_bar() as progress:
+        task = progress.add_task("Simulating", total=total_s * len(config.node))
+        results = {
+            node.name: compare(config, node, world.weather, spans, lambda step_s: progress.advance(task, step_s))
+            for node in config.node
+        }
+    period = {"from": format_time(spans[0][0]), "until": format_time(spans[-1][1]), "days": round(total_s / 86400, 2)}
+    for node in config.node:
+        rows = _rows(results[node.name])
+        if as_json:
+            for row in rows:
+                print_json({"node": node.id, **row, **period})
+        else:
+            _show(
+                f"{node.name}: {period['days']:g} d from {format_time(spans[0][0])[:10]}, {Path(world.weather_name).name}",
+                rows,
+            )
+    if plot:
+        from edge.cli.plots import plot_comparison
+
+        with naming(plot):
+            plot_comparison(results, config.site, plot)
+
+
+def _rows(outcomes: dict[str, "Outcome"]) -> list[dict[str, Any]]:
+    best_wh = outcomes["best-possible"].net_wh
+    return [
+        {
+            "strategy": outcome.strategy,
+            **{key: round(getattr(outcome, key), 3) for key in ("energy_wh", "travel_deg", "motor_wh", "net_wh")},
+            "share_pct": round(100 * outcome.net_wh / best_wh, 3) if best_wh > 0 else None,
+        }
+        for outcome in outcomes.values()
+    ]
+
+
+def _show(title: str, rows: list[dict[str, Any]]) -> None:
+    columns = [Column(heading, justify="right") for heading, _ in _COLUMNS.values()]
+    table = Table("strategy", *columns, box=box.SIMPLE_HEAD, title=Text(title))
+    for row in rows:
+        table.add_row(
+            row["strategy"],
+            *("-" if row[key] is None else form.format(row[key]) for key, (_, form) in _COLUMNS.items()),
+        )
+    out.print(table)

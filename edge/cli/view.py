@@ -1,0 +1,85 @@
+"""What `sunward run` shows: a live table on a terminal, and a line now and then anywhere else."""
+
+import asyncio
+import shlex
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+from rich import box
+from rich.console import Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from edge.cli.common import err, out
+from edge.gateway.daemon import Daemon
+from edge.gateway.station import Station
+
+_REFRESH_S = 0.25
+_LINE_EVERY_S = 2.0
+_STYLES = {"tracking": "green", "night": "blue", "stow": "yellow", "manual": "cyan", "fault": "red"}
+
+
+class View:
+    """`gain_pct` gives a node's gain over a fixed panel, which only a simulation can know."""
+
+    def __init__(self, daemon: Daemon, gain_pct: Callable[[int], float | None] | None, quiet: bool) -> None:
+        self._daemon, self._gain_pct, self._quiet = daemon, gain_pct, quiet
+
+    async def run(self) -> None:
+        while self._daemon.broker is None:
+            await asyncio.sleep(0.01)
+        host, port = self._daemon.broker
+        topics = shlex.quote(f"{self._daemon.publisher.prefix}/#")
+        watch = f"mosquitto_sub -h {host} -p {port} -v -t {topics}"
+        if out.is_terminal and not self._quiet:
+            await self._live(watch)
+        (err if self._quiet else out).print(f"Watch it with: {watch}", soft_wrap=True)
+        # A real gateway's output is a journal on an SD card, so it gets no running commentary.
+        while self._gain_pct and not self._quiet:
+            for station in self._daemon.stations.values():
+                if station.setpoint:
+                    out.print("  ".join(f"{key} {value}" for key, value in self._row(station).items()), soft_wrap=True)
+            await asyncio.sleep(_LINE_EVERY_S if self._daemon.counters["received"] else _REFRESH_S)
+
+    async def _live(self, watch: str) -> None:
+        with Live(console=out, auto_refresh=False) as live:
+            while True:
+                rows = [self._row(station) for station in self._daemon.stations.values()]
+                table = Table(*rows[0], box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 0, 0, 1), title=self._clock())
+                for row in rows:
+                    table.add_row(
+                        *(Text(value, _STYLES.get(value, "") if key == "mode" else "") for key, value in row.items())
+                    )
+                broker = (
+                    "Watch it from another terminal:" if self._daemon.publisher.connected else "Waiting for the broker:"
+                )
+                live.update(Group(table, Text(f"{broker}\n  {watch}\nCtrl-C stops.")), refresh=True)
+                await asyncio.sleep(_REFRESH_S)
+
+    def _clock(self) -> str:
+        times_s = [station.setpoint.time_s for station in self._daemon.stations.values() if station.setpoint]
+        return f"{datetime.fromtimestamp(max(times_s), UTC):%Y-%m-%d %H:%M} UTC" if times_s else "Waiting for readings"
+
+    def _row(self, station: Station) -> dict[str, str]:
+        setpoint = station.setpoint
+        power_w = station.power_w
+        estimated = power_w is None and setpoint is not None
+        row = {
+            "node": station.name,
+            "mode": setpoint.mode if setpoint and station.online else "offline",
+            "azimuth": _shown(setpoint and setpoint.azimuth_deg, "{:.1f}°"),
+            "tilt": _shown(setpoint and setpoint.tilt_deg, "{:.1f}°"),
+            "voltage": _shown(setpoint and setpoint.voltage_v, "{:.1f} V"),
+            "power": _shown(setpoint and setpoint.expected_power_w, "~{:.0f} W")
+            if estimated
+            else _shown(power_w, "{:.0f} W"),
+            "energy": _shown(station.energy_wh, "{:.0f} Wh"),
+        }
+        if self._gain_pct:
+            row["over fixed"] = _shown(self._gain_pct(station.id), "{:+.0f}%")
+        return row
+
+
+def _shown(value: float | None, form: str) -> str:
+    return "-" if value is None else form.format(value)

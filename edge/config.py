@@ -1,0 +1,227 @@
+"""Settings, as docs/configuration.md describes them. `edge.files.load_config` reads them from TOML."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+
+def _not_a_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("must be a number, not true or false.")
+    return value
+
+
+def _topic_level(name: str) -> str:
+    if not 0 < len(name) <= 64 or not name.isprintable() or name != name.strip() or set(name) & set("/+#"):
+        raise ValueError(
+            "becomes part of an MQTT topic: use 1 to 64 printable characters, without /, + or #, "
+            "and no space at either end."
+        )
+    return name
+
+
+def _pair(value: object) -> object:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError("must be two numbers, as in [10, 80].")
+    return value
+
+
+def _range_within(low: float, high: float, hint: str = "") -> AfterValidator:
+    def check(ends: tuple[float, float]) -> tuple[float, float]:
+        if not low <= ends[0] <= ends[1] <= high:
+            raise ValueError(f"must lie within [{low}, {high}], with the lower end first.{hint}")
+        return ends
+
+    return AfterValidator(check)
+
+
+Number = Annotated[float, BeforeValidator(_not_a_boolean)]
+Whole = Annotated[int, BeforeValidator(_not_a_boolean)]
+Range = Annotated[tuple[Number, Number], BeforeValidator(_pair)]
+TopicLevel = Annotated[str, AfterValidator(_topic_level)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Site(Settings):
+    latitude: Number = Field(ge=-90, le=90, description="Degrees north; is it swapped with the longitude?")
+    longitude: Number = Field(ge=-180, le=180, description="Degrees east; west is negative.")
+    altitude_m: Number = Field(default=0.0, ge=-500, le=9000)
+    air_temp_c: Number = Field(default=20.0, ge=-60, le=60)
+    albedo: Number = Field(default=0.2, ge=0, le=1)
+
+
+class LinkSettings(Settings):
+    kind: Literal["serial", "nrf24", "simulated"] = "serial"
+    port: str = Field(default="/dev/ttyACM0", min_length=1)
+    baud: Whole = Field(default=115200, ge=300, le=4_000_000)
+    format: Literal["text", "frames"] = "text"
+    offline_after_s: Number = Field(default=90.0, gt=0)  # the slowest nodes send once a minute
+
+
+class MqttSettings(Settings):
+    host: str | None = Field(default=None, pattern=r"^[\w.:%-]+$", description="Give a bare host name or address.")
+    port: Whole = Field(default=1883, ge=1, le=65535)
+    publish_period_s: Number = Field(default=1.0, ge=0)
+
+
+class WebSettings(Settings):
+    port: Whole = Field(default=8080, ge=0, le=65535)
+
+
+class PanelSettings(Settings):
+    """A label or a module name; `edge.files.panel_label` checks that the values make a panel."""
+
+    module: str | None = None
+    isc_a: Number | None = None
+    voc_v: Number | None = None
+    imp_a: Number | None = None
+    vmp_v: Number | None = None
+    cells: Whole | None = None
+    alpha_isc_pct_per_c: Number | None = None
+    alpha_isc_a_per_c: Number | None = None
+    beta_voc_pct_per_c: Number | None = None
+    beta_voc_v_per_c: Number | None = None
+    bypass_diodes: Whole = Field(default=3, ge=0, le=200)
+
+
+_AXIS_KEYS = {"axis_azimuth_deg", "axis_tilt_deg", "rotation_range_deg", "ground_coverage_ratio"}
+
+
+class MountSettings(Settings):
+    kind: Literal["dual", "single", "fixed"] = "dual"
+    azimuth_range_deg: Annotated[
+        Range, _range_within(-360, 720, " A range across north starts below zero, as in [-150, 150].")
+    ] = (30.0, 330.0)
+    tilt_range_deg: Annotated[Range, _range_within(0, 90)] = (0.0, 85.0)
+
+    axis_azimuth_deg: Number = Field(default=180.0, ge=0, le=360)
+    axis_tilt_deg: Number = Field(default=0.0, ge=0, le=60)
+    rotation_range_deg: Annotated[Range, _range_within(-90, 90)] = (-60.0, 60.0)
+    ground_coverage_ratio: Number = Field(default=0.0, ge=0, lt=1)
+
+    azimuth_deg: Number | None = Field(default=None, ge=-360, le=360)
+    tilt_deg: Number | None = Field(default=None, ge=0, le=90)
+
+    slew_deg_s: Number = Field(default=2.0, gt=0)
+    move_cost_j_per_deg: Number = Field(default=6.0, ge=0)
+    min_move_deg: Number = Field(default=1.0, ge=0, le=30)
+    night_tilt_deg: Number = Field(default=30.0, ge=0, le=90)
+    stow_tilt_deg: Number = Field(default=0.0, ge=0, le=90)
+    stow_wind_m_s: Number = Field(default=15.0, gt=0, le=40, description="It is in m/s: km/h over 3.6.")
+    stow_dwell_s: Number = Field(default=600.0, ge=0)
+    wind_timeout_s: Number = Field(default=60.0, gt=0)
+
+    @model_validator(mode="after")
+    def _keys_suit_the_kind(self) -> Self:
+        # A limit that was ignored in silence would let a motor run past it.
+        given = self.model_fields_set
+        if self.kind == "fixed":
+            for key in ("azimuth_deg", "tilt_deg"):
+                if getattr(self, key) is None:
+                    raise ValueError(f'kind = "fixed" needs {key}. Add the direction that the panel faces.')
+        elif stray := given & {"azimuth_deg", "tilt_deg"}:
+            raise ValueError(f'{min(stray)} is for a panel that cannot move. Remove it, or set kind = "fixed".')
+        if self.kind != "single" and (stray := given & _AXIS_KEYS):
+            raise ValueError(f'{min(stray)} is for a single axis. Remove it, or set kind = "single".')
+        low, high = self.tilt_range_deg
+        if "stow_tilt_deg" in given and not low <= self.stow_tilt_deg <= high:
+            raise ValueError(f"stow_tilt_deg ({self.stow_tilt_deg:g}) must lie in tilt_range_deg [{low:g}, {high:g}].")
+        if self.kind == "single":
+            self._check_single_axis()
+        return self
+
+    def _check_single_axis(self) -> None:
+        low, high = self.rotation_limits_deg
+        if not self.tilt_range_deg[0] <= self.axis_tilt_deg <= self.tilt_range_deg[1] or low > high:
+            raise ValueError(
+                "tilt_range_deg must include axis_tilt_deg and some of rotation_range_deg. "
+                "Remove it: rotation_range_deg limits a single axis."
+            )
+        first, last = self.azimuth_range_deg
+        faces = (self.axis_azimuth_deg + turn for turn in (-90, 0, 90))
+        if "azimuth_range_deg" in self.model_fields_set and any((f - first) % 360 > last - first for f in faces):
+            raise ValueError(
+                f"azimuth_range_deg must reach 90° to each side of axis_azimuth_deg ({self.axis_azimuth_deg:g}). "
+                "Set that, or remove the range: rotation_range_deg limits a single axis."
+            )
+
+    @property
+    def rotation_limits_deg(self) -> tuple[float, float]:
+        """A single axis's range, narrowed so that the panel stays within the steepest tilt."""
+        ratio = math.cos(math.radians(self.tilt_range_deg[1])) / math.cos(math.radians(self.axis_tilt_deg))
+        steepest_deg = round(math.degrees(math.acos(min(ratio, 1.0))), 9)
+        return max(self.rotation_range_deg[0], -steepest_deg), min(self.rotation_range_deg[1], steepest_deg)
+
+    def at(self, site: Site) -> "MountSettings":
+        """These settings, with the defaults turned to face north where the site is south of the equator."""
+        if site.latitude >= 0 or "azimuth_range_deg" in self.model_fields_set or self.kind == "fixed":
+            return self
+        if self.kind == "dual":
+            return self.model_copy(update={"azimuth_range_deg": (-150.0, 150.0)})
+        # Turning the axis end for end would swap the sign of the rotation; only a tilted one needs it.
+        if self.axis_tilt_deg and "axis_azimuth_deg" not in self.model_fields_set:
+            return self.model_copy(update={"axis_azimuth_deg": 0.0})
+        return self
+
+
+class SensorSettings(Settings):
+    head: Literal["flat", "pyramid", "baffle"] = "pyramid"
+    lean_deg: Number = Field(default=30.0, ge=0, le=60)
+    wall_ratio: Number = Field(default=2.0, gt=0, le=20)
+    gamma: Number = Field(default=0.7, ge=0.2, le=2)
+    half_scale_w_m2: Number = Field(default=300.0, gt=0)
+    labels: Literal["slope", "axis"] = "slope"
+
+
+class NodeSettings(Settings):
+    id: Whole = Field(ge=0, le=65535)
+    name: TopicLevel = ""
+    panel: PanelSettings
+    mount: MountSettings = MountSettings()
+    sensor: SensorSettings = SensorSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_from_id(cls, raw: object) -> object:
+        return {"name": f"node{raw.get('id', '')}", **raw} if isinstance(raw, dict) else raw
+
+
+class SimulationSettings(Settings):
+    """The pretend world's faults. The controller is never given these."""
+
+    seed: Whole = Field(default=0, ge=0)
+    ldrs_only: bool = False
+    noise_counts: Number = Field(default=1.0, ge=0, le=100)
+    heading_error_deg: Number = Field(default=0.0, ge=-180, le=180)
+    lean_error_deg: Number = Field(default=0.0, ge=0, le=30)
+    ldr_gain_spread: Number = Field(default=0.0, ge=0, le=0.9)
+    ldr_gamma_spread: Number = Field(default=0.0, ge=0, le=0.15)
+    series_resistance_factor: Number = Field(default=1.0, gt=0, le=20)
+    soiling: Number = Field(default=0.0, ge=0, lt=1)
+    lost_share: Number = Field(default=0.0, ge=0, lt=1)
+
+
+class Config(Settings):
+    gateway: TopicLevel | None = None
+    state_dir: str | None = None
+    history_period_s: Number = Field(default=60.0, gt=0)
+    site: Site
+    link: LinkSettings = LinkSettings()
+    mqtt: MqttSettings = MqttSettings()
+    web: WebSettings = WebSettings()
+    node: tuple[NodeSettings, ...]
+    simulation: SimulationSettings = SimulationSettings()
+
+    @model_validator(mode="after")
+    def _nodes_are_distinct(self) -> Self:
+        if not self.node:
+            raise ValueError("there is no node. Add a [[node]] table.")
+        for key in ("id", "name"):
+            values = [getattr(node, key) for node in self.node]
+            if repeated := [value for value in values if values.count(value) > 1]:
+                raise ValueError(f"two nodes have the {key} {repeated[0]!r}. Give each its own.")
+        return self

@@ -1,0 +1,146 @@
+"""The config file and the environment to a checked `Config`, or to one message that says what to change."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
+
+from edge.config import Config, PanelSettings
+from edge.errors import InputError, suggest
+from edge.files.labels import panel_label, unit_doubts
+from edge.files.text import UNREADABLE, naming, read_text
+from edge.pv import Panel
+
+_PREFIX = "SUNWARD_"
+_PANEL_KEY = re.compile(rf"\b({'|'.join(PanelSettings.model_fields)})(?= \(| is missing| and | \")")
+_REMEDIES = {
+    "model_type": "must be a table: write it as a [heading], with its keys below.",
+    "tuple_type": "must be a list of tables: head each one [[node]], in double brackets.",
+    "string_type": "must be text: put it in quotes.",
+    "string_pattern_mismatch": "is not valid.",
+}
+
+
+class _WithEnvironment(BaseSettings, Config):
+    model_config = SettingsConfigDict(env_prefix=_PREFIX, env_nested_delimiter="__", env_ignore_empty=True)
+
+    @classmethod
+    def settings_customise_sources(cls, settings_cls: Any, **sources: Any) -> Any:  # type: ignore[override]
+        return sources["env_settings"], sources["init_settings"]  # the first one wins
+
+
+def load_config(path: Path | str | None, defaults: Mapping[str, Any] | None = None) -> Config:
+    """Read a TOML config. `SUNWARD_` variables override it, and `defaults` fills the tables that it lacks."""
+    with naming(path or "settings"):
+        raw = {**(defaults or {}), **(_toml(Path(path)) if path else {})}
+        try:
+            if unknown := [key for key in raw if key not in Config.model_fields]:
+                # BaseSettings would take a key such as _env_file for an option of its own.
+                raise InputError(f"{unknown[0]} is not a known key. {_nearest_key((unknown[0],))}")
+            config: Config = _WithEnvironment(**raw)
+        except SettingsError as error:
+            raise InputError(
+                f"a {_PREFIX} variable holds a whole table ({error}). Name one key, as in {_PREFIX}MQTT__HOST."
+            ) from None
+        except ValidationError as error:
+            # A misspelt key also shows as a missing one; the misspelling is the cause.
+            first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+            raise InputError(_explain(first, raw)) from None
+        for node in config.node:
+            with naming(f'node "{node.name}"'):
+                _check_panel(node.panel)
+    return config
+
+
+def _toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        raw = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        line = re.search(r"line (\d+)", str(error))
+        quoted = text.split("\n")[int(line[1]) - 1].strip()[:80] if line else ""
+        raise InputError(
+            f"is not valid TOML: {error}: {quoted!r}. Put text in straight quotes, "
+            "write numbers with a decimal point and no unit, and give each key once."
+        ) from None
+    if UNREADABLE in repr(raw):
+        raise InputError("has a value with characters that are not UTF-8. Save the file as UTF-8.")
+    return raw
+
+
+def _check_panel(panel: PanelSettings) -> None:
+    try:
+        label = panel_label(panel)
+        if doubts := unit_doubts(panel, label):
+            raise InputError(doubts[0])
+        Panel.from_label(label)
+    except InputError as error:
+        raise InputError(_PANEL_KEY.sub(r"panel.\1", str(error))) from None
+
+
+def _explain(problem: ErrorDetails, raw: dict[str, Any]) -> str:
+    location, kind, value = problem["loc"], problem["type"], problem["input"]
+    keys = tuple(part for part in location if isinstance(part, str))
+    prefix, key = "", ".".join(keys)
+    if location[:1] == ("node",) and len(location) > 1 and isinstance(location[1], int):
+        prefix, key = f"{_node_name(raw, location[1])}: ", ".".join(keys[1:])
+    if (variable := _PREFIX + "__".join(keys).upper()) in map(str.upper, os.environ):
+        key += f", set by {variable},"
+
+    if kind == "extra_forbidden":
+        return f"{prefix}{key} is not a known key. {_nearest_key(keys)}"
+    if kind == "missing":
+        remedy = {
+            "site": "Add a [site] table with latitude and longitude.",
+            "node": "Add a [[node]] table with an id, and a [node.panel] table under it.",
+            "panel": "Add a [node.panel] table with the label or a module name.",
+        }
+        return f"{prefix}{key} is missing. {remedy.get(key, 'Add it.')}"
+    said = problem["msg"].removeprefix("Value error, ")
+    if kind == "value_error" and (isinstance(value, dict) or not keys):
+        return f"{prefix}{key}: {said}" if key else said
+    if kind != "value_error":
+        said = _REMEDIES.get(kind) or re.sub(r"^\w+ should", "must", said) + "."
+    field = _table(keys[:-1]).model_fields.get(keys[-1])
+    hint = f" {field.description}" if field and field.description else ""
+    shown = "" if isinstance(value, dict) else f" ({str(value)[:60]!r})" if isinstance(value, str) else f" ({value})"
+    return f"{prefix}{key}{shown} {said}{hint}"
+
+
+def _node_name(raw: dict[str, Any], index: int) -> str:
+    nodes = raw.get("node")
+    node = nodes[index] if isinstance(nodes, list) and index < len(nodes) else None
+    name = node.get("name") if isinstance(node, dict) else None
+    return f'node "{name}"' if name and str(name).isprintable() else f"[[node]] number {index + 1}"
+
+
+def _nearest_key(keys: tuple[str, ...]) -> str:
+    if homes := [home for home in _homes(keys[-1]) if home != keys[:-1]]:
+        where = " or ".join(f"under [{'.'.join(home)}]" if home else "above the first table" for home in homes)
+        return f"It belongs {where.replace('[node]', '[[node]]')}."
+    return suggest(keys[-1], _table(keys[:-1]).model_fields)
+
+
+def _homes(key: str, keys: tuple[str, ...] = ()) -> list[tuple[str, ...]]:
+    """Every table that has this key."""
+    fields = _table(keys).model_fields
+    inner = [name for name, field in fields.items() if _model_in(field.annotation)]
+    return [keys] * (key in fields) + [home for name in inner for home in _homes(key, (*keys, name))]
+
+
+def _table(keys: tuple[str, ...]) -> type[BaseModel]:
+    model: type[BaseModel] = Config
+    for key in keys:
+        model = _model_in(model.model_fields[key].annotation) or model
+    return model
+
+
+def _model_in(annotation: Any) -> type[BaseModel] | None:
+    kinds = (annotation, *get_args(annotation))
+    return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)), None)

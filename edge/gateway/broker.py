@@ -1,0 +1,55 @@
+"""The embedded broker, for trying things out. It listens on loopback only."""
+
+import asyncio
+import logging
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+
+from edge.config import MqttSettings
+from edge.errors import InputError
+
+log = logging.getLogger(__name__)
+
+LOOPBACK = "127.0.0.1"
+_SHUTDOWN_S = 2.0
+
+
+@asynccontextmanager
+async def broker_address(settings: MqttSettings) -> AsyncIterator[tuple[str, int]]:
+    """The configured broker's host and port; or, with no host, those of an embedded one while it runs."""
+    if settings.host:
+        yield settings.host, settings.port
+        return
+    from amqtt.broker import Broker  # a gateway with Mosquitto need not pay for it
+
+    port = _free_port(settings)
+    broker = Broker(
+        {
+            "listeners": {"default": {"type": "tcp", "bind": f"{LOOPBACK}:{port}"}},
+            "plugins": {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}},
+        }
+    )
+    await broker.start()
+    try:
+        yield LOOPBACK, port
+    finally:
+        await asyncio.sleep(0.1)  # lets subscribers be sent the last `offline`
+        with suppress(TimeoutError):
+            await asyncio.wait_for(broker.shutdown(), _SHUTDOWN_S)
+
+
+def _free_port(settings: MqttSettings) -> int:
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((LOOPBACK, settings.port))
+        except OSError as error:
+            if "port" in settings.model_fields_set:
+                raise InputError(
+                    f"mqtt.port ({settings.port}): the embedded broker cannot listen there ({error.strerror}). "
+                    f'Choose another port, or set mqtt.host = "{LOOPBACK}" to use a broker that is already there.'
+                ) from None
+            probe.bind((LOOPBACK, 0))
+            log.info("Port %d is taken, so the embedded broker uses another.", settings.port)
+        return int(probe.getsockname()[1])

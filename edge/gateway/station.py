@@ -1,0 +1,100 @@
+"""One node as the gateway sees it: its controller, its latest state and its topics."""
+
+import logging
+from collections.abc import Mapping
+from math import inf
+from typing import Any
+
+from edge.config import Config, NodeSettings
+from edge.control import Controller
+from edge.files import panel_label
+from edge.fitting.datasheet import fit_label
+from edge.gateway.mqtt import Publisher
+from edge.messages import Message, Reading, Setpoint, Silence, to_json, to_line
+
+log = logging.getLogger(__name__)
+
+_LONGEST_STEP_S = 120.0  # energy is not guessed across a longer gap
+
+
+class Station:
+    def __init__(self, config: Config, node: NodeSettings, publisher: Publisher) -> None:
+        self.id, self.name = node.id, node.name
+        self.reading: Reading | None = None
+        self.setpoint: Setpoint | None = None
+        self.power_w: float | None = None
+        self.energy_wh: float | None = None
+        self.online = False
+        self.heard_s = inf  # on the monotonic clock; never, so far, or not since its silence was reported
+        self._publisher, self._period_s = publisher, config.mqtt.publish_period_s
+        self._published_s = -inf
+        self._unpublished: dict[str, dict[str, Any]] = {}
+        self._health = ""
+
+        fit = fit_label(panel_label(node.panel))
+        self.controller = Controller(config.site, node, fit.panel)
+        model = fit.summary()
+        for warning in model["warnings"]:
+            log.warning("%s: %s", self.name, warning)
+        self._publish("model", to_line({"node": node.id, **model}), qos=1)
+        self._publish("availability", "offline", qos=1)
+
+    def answer(self, message: Message, now_s: float) -> Setpoint:
+        before, self.setpoint = self.setpoint, self.controller.step(message)
+        silent = isinstance(message, Silence)
+        self.heard_s = inf if silent else now_s
+        self.set_online(not silent)
+        if isinstance(message, Reading):
+            self._take(message)
+        self._unpublished["setpoint"] = to_json(self.setpoint)
+        if before is None or (before.mode, before.reason) != (self.setpoint.mode, self.setpoint.reason):
+            reason = f" ({self.setpoint.reason})" if self.setpoint.reason else ""
+            log.info("%s: %s%s", self.name, self.setpoint.mode, reason)
+            self.flush(now_s)
+        else:
+            self.flush_if_due(now_s)
+        return self.setpoint
+
+    def set_online(self, online: bool) -> None:
+        if online != self.online:
+            self.online = online
+            self._publish("availability", "online" if online else "offline", qos=1)
+
+    def flush_if_due(self, now_s: float) -> None:
+        if self._unpublished and now_s - self._published_s >= self._period_s:
+            self.flush(now_s)
+
+    def flush(self, now_s: float) -> None:
+        self._published_s = now_s
+        for topic, payload in self._unpublished.items():
+            self._publish(topic, to_line(payload), retain=topic == "setpoint")
+        self._unpublished.clear()
+
+    def report_health(self, link_counters: Mapping[str, int]) -> None:
+        findings = [
+            {"kind": "ldr_unusable", "message": f"The {name} LDR is saturated or unplugged."}
+            for name in self.controller.unusable_ldrs
+        ]
+        health = to_line({"node": self.id, "findings": findings, "link": link_counters})
+        if health != self._health:
+            self._health = health
+            self._publish("health", health)
+
+    def _take(self, reading: Reading) -> None:
+        self.power_w = None
+        if reading.voltage_v is not None and reading.current_a is not None:
+            self.power_w = reading.voltage_v * reading.current_a
+            step_s = reading.time_s - self.reading.time_s if self.reading else 0.0
+            gained_j = max(self.power_w, 0) * step_s if 0 < step_s <= _LONGEST_STEP_S else 0.0
+            self.energy_wh = (self.energy_wh or 0.0) + gained_j / 3600
+        self.reading = reading
+        derived = {
+            "irradiance_w_m2": self.controller.irradiance_w_m2,
+            "power_w": self.power_w,
+            "energy_wh": self.energy_wh,
+        }
+        rounded = {key: None if value is None else round(value, 3) for key, value in derived.items()}
+        self._unpublished["reading"] = to_json(reading) | rounded
+
+    def _publish(self, topic: str, payload: str, *, qos: int = 0, retain: bool = True) -> None:
+        self._publisher.publish(f"{self.name}/{topic}", payload, qos=qos, retain=retain)

@@ -1,0 +1,1 @@
+"""Transports between the gateway and its nodes."""

@@ -1,0 +1,227 @@
+"""What nodes and operators say to the controller, what it answers, and the JSON form of each."""
+
+import json
+from dataclasses import dataclass, fields
+from datetime import UTC, datetime
+from enum import StrEnum
+from typing import Any, Literal
+
+from edge.errors import InputError, suggest
+
+FULL_SCALE_COUNTS = 1023
+MAX_LINE_BYTES = 256 * 1024  # holds a sweep of 10,000 points
+_LAST_TIME_S = 4_102_444_800  # the year 2100; anything later is milliseconds or noise
+
+
+class Mode(StrEnum):
+    TRACKING = "tracking"
+    NIGHT = "night"
+    STOW = "stow"
+    MANUAL = "manual"
+    FAULT = "fault"
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    node: int
+    time_s: float  # Unix seconds, here and below
+    ldr: tuple[float, ...]  # top-left, top-right, bottom-left, bottom-right
+    voltage_v: float | None = None
+    current_a: float | None = None
+    module_temp_c: float | None = None
+    azimuth_deg: float | None = None
+    tilt_deg: float | None = None
+    wind_m_s: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Sweep:
+    node: int
+    time_s: float
+    voltage_v: tuple[float, ...]
+    current_a: tuple[float, ...]
+    module_temp_c: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Command:
+    node: int
+    time_s: float
+    mode: Literal["auto", "stow", "manual"] | None = None
+    azimuth_deg: float | None = None
+    tilt_deg: float | None = None
+    power_limit_w: float | None = None
+    lift_power_limit: bool = False  # `"power_limit_w": null` in JSON
+    sweep: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Silence:
+    """The gateway's word that a node has stopped sending: the controller has no clock to notice it by."""
+
+    node: int
+    time_s: float
+
+
+Message = Reading | Sweep | Command | Silence
+
+
+@dataclass(frozen=True, slots=True)
+class Setpoint:
+    node: int
+    time_s: float
+    mode: Mode
+    azimuth_deg: float
+    tilt_deg: float
+    voltage_v: float | None
+    expected_power_w: float | None
+    sweep: bool = False
+    rotation_deg: float | None = None  # a single axis only
+    reason: str | None = None  # in stow and fault only
+
+
+# Wide enough for any real sensor, and narrow enough to catch the codes of broken ones (-127 °C, 65535).
+_LIMITS = {
+    "voltage_v": (-100, 2000),
+    "current_a": (-200, 200),
+    "module_temp_c": (-70, 130),
+    "azimuth_deg": (-720, 720),
+    "tilt_deg": (-10, 100),
+    "wind_m_s": (0, 150),
+    "power_limit_w": (0, 1e9),
+}
+_SENSORS = ("voltage_v", "current_a", "module_temp_c", "azimuth_deg", "tilt_deg", "wind_m_s")
+_COMMAND_KEYS = ("id", "mode", "azimuth_deg", "tilt_deg", "power_limit_w", "sweep")
+
+
+def parse_message(line: str, now_s: float | None = None) -> Message:
+    """One JSON line to a message, or `InputError`. `now_s` stands in for a missing time."""
+    try:
+        raw = json.loads(line)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"not JSON ({getattr(error, 'msg', 'too long or too deep')}). Send one object a line."
+        ) from None
+    if not isinstance(raw, dict):
+        raise InputError('not a JSON object. Send one like {"node": 1, "ldr": [690, 684, 671, 668]}.')
+    raw = {key.lower(): value for key, value in raw.items()}  # "Wind_m_s" must not pass for no anemometer
+    node = raw.get("node")
+    if type(node) is not int:
+        raise InputError(f"node must be a node's id, a whole number, not {_shown(node)}.")
+    time_s = parse_time(now_s if raw.get("time") is None else raw["time"])
+    if raw.get("command") is not None:
+        return _command(node, time_s, raw["command"])
+    if raw.get("silent") is True:
+        return Silence(node, time_s)
+    if raw.get("sweep") not in (None, False):
+        return _sweep(node, time_s, raw)
+    return Reading(node, time_s, parse_counts(raw.get("ldr")), *(_optional(raw, key) for key in _SENSORS))
+
+
+def parse_counts(counts: object) -> tuple[float, ...]:
+    if not isinstance(counts, list) or len(counts) != 4:
+        raise InputError(f"ldr must be a list of four counts, not {_shown(counts)}.")
+    return tuple(_number("ldr", count, 0, FULL_SCALE_COUNTS) for count in counts)
+
+
+def parse_time(value: object) -> float:
+    """ISO 8601 with an offset, or Unix seconds; to the millisecond, so that a recording replays exactly."""
+    if isinstance(value, str):
+        try:
+            value = float(value)
+        except ValueError:
+            value = _iso_seconds(str(value).strip())
+    if type(value) not in (int, float) or not 0 <= value < _LAST_TIME_S:  # type: ignore[operator]
+        raise InputError(
+            f"time must be ISO 8601 with an offset, or Unix seconds, from 1970 to 2099, not {_shown(value)}."
+        )
+    return round(float(value), 3)  # type: ignore[arg-type]
+
+
+def _iso_seconds(text: str) -> float | str:
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        return text
+    if moment.tzinfo is None:
+        raise InputError(f"time {_shown(text)} has no offset. Add Z for UTC, or an offset such as +02:00.")
+    return moment.timestamp()
+
+
+def format_time(time_s: float) -> str:
+    moment = datetime.fromtimestamp(round(time_s, 3), UTC)
+    return moment.isoformat(timespec="milliseconds" if moment.microsecond else "seconds")[:-6] + "Z"
+
+
+def to_json(message: Message | Setpoint) -> dict[str, Any]:
+    """The JSON object for a message; `parse_message` reads it back."""
+    head = {"node": message.node, "time": format_time(message.time_s)}
+    body = {f.name: value for f in fields(message)[2:] if (value := getattr(message, f.name)) is not None}
+    match message:
+        case Silence():
+            body = {"silent": True}
+        case Sweep():
+            body["sweep"] = {key: body.pop(key) for key in ("voltage_v", "current_a")}
+        case Command():
+            if body.pop("lift_power_limit"):
+                body["power_limit_w"] = None
+            body = {"command": body}
+        case Setpoint():
+            body |= {"voltage_v": message.voltage_v, "expected_power_w": message.expected_power_w}
+    return head | body
+
+
+def to_line(payload: object) -> str:
+    return json.dumps(payload, separators=(",", ":"), allow_nan=False)
+
+
+def _sweep(node: int, time_s: float, raw: dict[str, Any]) -> Sweep:
+    sweep = raw["sweep"] if isinstance(raw["sweep"], dict) else {}
+    volts, amps = sweep.get("voltage_v"), sweep.get("current_a")
+    if not (isinstance(volts, list) and isinstance(amps, list) and len(volts) == len(amps) > 0):
+        raise InputError("sweep must hold voltage_v and current_a, two lists of the same length.")
+    return Sweep(
+        node,
+        time_s,
+        tuple(_number("sweep.voltage_v", value, *_LIMITS["voltage_v"]) for value in volts),
+        tuple(_number("sweep.current_a", value, *_LIMITS["current_a"]) for value in amps),
+        _optional(raw, "module_temp_c"),
+    )
+
+
+def _command(node: int, time_s: float, raw: object) -> Command:
+    if not isinstance(raw, dict):
+        raise InputError(f'command must be an object such as {{"mode": "stow"}}, not {_shown(raw)}.')
+    for key in raw:
+        if key not in _COMMAND_KEYS:
+            raise InputError(f"command has the unknown key {_shown(key)}. {suggest(key[:40], _COMMAND_KEYS)}")
+    if raw.get("mode") not in (None, "auto", "stow", "manual"):
+        raise InputError(f'mode must be "auto", "stow" or "manual", not {_shown(raw["mode"])}.')
+    if not isinstance(raw.get("sweep"), bool | None):
+        raise InputError(f"sweep must be true or false, not {_shown(raw['sweep'])}.")
+    return Command(
+        node,
+        time_s,
+        raw.get("mode"),
+        _optional(raw, "azimuth_deg"),
+        _optional(raw, "tilt_deg"),
+        _optional(raw, "power_limit_w"),
+        lift_power_limit=raw.get("power_limit_w", 0) is None,
+        sweep=bool(raw.get("sweep")),
+    )
+
+
+def _optional(raw: dict[str, Any], key: str) -> float | None:
+    return None if raw.get(key) is None else float(_number(key, raw[key], *_LIMITS[key]))
+
+
+def _number(key: str, value: object, low: float, high: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
+        raise InputError(f"{key} must be a number from {low:g} to {high:g}, not {_shown(value)}.")
+    return value
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, list | dict):
+        return f"{len(value)} items"
+    return "nothing" if value is None else json.dumps(value)[:40]

@@ -1,0 +1,156 @@
+"""The single-diode equation: I = IL − I0·(exp((V + I·Rs)/a) − 1) − (V + I·Rs)/Rsh.
+
+Current and voltage are closed forms in Wright's omega, ω(z) = W(exp z), which cannot overflow as
+Lambert's W of an exponential does. Throughout, x is the diode's voltage in units of a, and g is 1/Rsh.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import wrightomega
+
+from edge.arrays import Values
+
+_MAX_EXPONENT = 700.0  # exp() overflows just past 709
+_MAX_STEPS = 100  # enough for bisection alone to reach rounding error
+_LAST_STEP = 1e-8  # Newton squares the error, so a relative step this small leaves about 1e-15
+
+
+class OperatingPoint(NamedTuple):
+    voltage_v: Values
+    current_a: Values
+    power_w: Values
+
+
+class KeyPoints(NamedTuple):
+    isc_a: Values
+    voc_v: Values
+    imp_a: Values
+    vmp_v: Values
+    pmp_w: Values
+
+
+@dataclass(frozen=True, slots=True)
+class Circuit:
+    """A panel at one irradiance and temperature, or at many: floats or arrays that broadcast.
+
+    The names are those of `pvlib.pvsystem.singlediode`, in A, A, Ω, Ω and V.
+    """
+
+    photocurrent: Values
+    saturation_current: Values
+    resistance_series: Values
+    resistance_shunt: Values
+    nNsVth: Values
+
+    def current(self, voltage_v: Values) -> Values:
+        """Current in A at a terminal voltage."""
+        il, i0, rs, g, a = self._terms()
+        k = 1 + rs * g
+        z = (rs * (il + i0) + voltage_v) / (a * k)
+        if isinstance(z, float):
+            omega = float(wrightomega(z + math.log(rs * i0 / (a * k)))) if rs > 0 else 0.0
+            diode_a = i0 * math.expm1(min(z - omega, _MAX_EXPONENT))
+        else:
+            with np.errstate(divide="ignore"):
+                omega = wrightomega(z + np.log(rs * i0 / (a * k)))
+            diode_a = i0 * np.expm1(np.minimum(z - omega, _MAX_EXPONENT))
+        return (il - diode_a - voltage_v * g) / k
+
+    def voltage(self, current_a: Values) -> Values:
+        """Terminal voltage in V at a current; −inf for a current that a shuntless panel cannot pass."""
+        il, i0, rs, g, a = self._terms()
+        spare_a = il - current_a
+        if isinstance(spare_a + i0 + g + a, float):
+            x = _diode_x_scalar(spare_a, i0, g * a)
+        else:
+            x = _diode_x_array(*np.broadcast_arrays(spare_a, i0, g * a))
+        return a * x - current_a * rs
+
+    def max_power_point(self) -> OperatingPoint:
+        """The peak of the P-V curve; all zeros in the dark."""
+        il, i0, rs, g, a = self._terms()
+        if isinstance(il + i0 + rs + g + a, float):
+            return _peak_scalar(il, i0, rs, g, a)
+        return _peak_array(*np.broadcast_arrays(il, i0, rs, g, a))
+
+    def key_points(self) -> KeyPoints:
+        peak = self.max_power_point()
+        return KeyPoints(self.current(0.0), self.voltage(0.0), peak.current_a, peak.voltage_v, peak.power_w)
+
+    def _terms(self) -> tuple[Values, Values, Values, Values, Values]:
+        g = 1 / self.resistance_shunt
+        return self.photocurrent, self.saturation_current, self.resistance_series, g, self.nNsVth
+
+
+def _diode_x_scalar(spare_a: float, i0: float, ga: float) -> float:
+    """Solve i0·(exp x − 1) + ga·x = spare_a."""
+    if ga < i0 * 1e-200:
+        return math.log1p(spare_a / i0) if spare_a > -i0 else -math.inf
+    linear, shift = (spare_a + i0) / ga, math.log(i0 / ga)
+    omega = float(wrightomega(linear + shift))
+    x = math.log(omega) - shift if omega > 1 else linear - omega
+    # One Newton step restores the digits that cancel in near darkness, where Voc could come out negative.
+    return x - (i0 * math.expm1(x) + ga * x - spare_a) / (i0 * math.exp(x) + ga)
+
+
+def _diode_x_array(spare_a: Values, i0: Values, ga: Values) -> Values:
+    with np.errstate(all="ignore"):  # each branch is computed where the other applies, too
+        linear, shift = (spare_a + i0) / ga, np.log(i0 / ga)
+        omega = wrightomega(linear + shift)
+        x = np.where(omega > 1, np.log(omega) - shift, linear - omega)
+        x = x - (i0 * np.expm1(x) + ga * x - spare_a) / (i0 * np.exp(x) + ga)
+        return np.where(ga < i0 * 1e-200, np.log1p(np.maximum(spare_a / i0, -1)), x)
+
+
+def _peak_scalar(il: float, i0: float, rs: float, g: float, a: float) -> OperatingPoint:
+    """Newton's method on dP/dx = 0, kept inside a bracket. Plain floats: this runs for every reading."""
+    if il <= 0:
+        return OperatingPoint(0.0, 0.0, 0.0)
+    ga, r = g * a, 2 * rs / a
+    low, high = 0.0, math.log1p(il / i0)
+    x = high - math.log1p(max(high - math.log1p(high) - r * il, 0.5 * min(high, 2.0)))
+    for _ in range(_MAX_STEPS):
+        diode_a = i0 * math.expm1(x)
+        current_a = il - diode_a - ga * x
+        fall_a = diode_a + i0 + ga  # −dI/dx
+        lever = x - r * current_a
+        slope = current_a - lever * fall_a
+        step = slope / (fall_a * (2 + r * fall_a) + lever * (diode_a + i0))
+        if abs(step) <= _LAST_STEP * x:
+            x += step
+            current_a -= fall_a * step
+            break
+        if slope > 0:
+            low = x
+        else:
+            high = x
+        x = x + step if low < x + step < high else 0.5 * (low + high)
+    voltage_v = a * x - current_a * rs
+    return OperatingPoint(voltage_v, current_a, voltage_v * current_a)
+
+
+def _peak_array(il: Values, i0: Values, rs: Values, g: Values, a: Values) -> OperatingPoint:
+    """The same iteration as `_peak_scalar`, on all circuits at once."""
+    il = np.maximum(il, 0.0)
+    ga, r = g * a, 2 * rs / a
+    low, high = np.zeros(il.shape), np.log1p(il / i0)
+    x = high - np.log1p(np.maximum(high - np.log1p(high) - r * il, 0.5 * np.minimum(high, 2.0)))
+    for _ in range(_MAX_STEPS):
+        diode_a = i0 * np.expm1(x)
+        current_a = il - diode_a - ga * x
+        fall_a = diode_a + i0 + ga
+        lever = x - r * current_a
+        slope = current_a - lever * fall_a
+        step = slope / (fall_a * (2 + r * fall_a) + lever * (diode_a + i0))
+        moving = np.abs(step) > _LAST_STEP * x
+        low, high = np.where(slope > 0, x, low), np.where(slope > 0, high, x)
+        x = x + step
+        if not moving.any():
+            break
+        x = np.where(moving & ((x <= low) | (x >= high)), 0.5 * (low + high), x)
+    current_a = il - i0 * np.expm1(x) - ga * x
+    voltage_v = a * x - current_a * rs
+    return OperatingPoint(voltage_v, current_a, voltage_v * current_a)

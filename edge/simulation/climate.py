@@ -1,0 +1,92 @@
+"""Which weather to simulate, and which stretch of it."""
+
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pvlib
+
+from edge.arrays import Array
+from edge.config import Site
+from edge.errors import InputError
+from edge.files.weather import Weather, read_weather
+from edge.messages import format_time
+
+DAY_S = 86400.0
+_BUNDLED = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"  # a typical year in Greensboro, North Carolina
+_SUNNY_DAY = date(2021, 4, 17)  # in that year
+_SAME_PLACE_DEG = 0.5
+_WHOLE_UP_TO_DAYS = 12
+
+
+def sun_angles(time_s: Array, site: Site) -> tuple[Array, Array]:
+    """Apparent zenith and azimuth in degrees, by the SPA."""
+    sun = pvlib.solarposition.get_solarposition(
+        pd.to_datetime(time_s, unit="s", utc=True), site.latitude, site.longitude, site.altitude_m
+    )
+    return sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
+
+
+def default_weather(site: Site) -> tuple[Weather, date, str]:
+    """Weather for when the user gives none, a sunny day in it, and its name."""
+    bundled = read_weather(_BUNDLED)
+    if bundled.site and same_place(site, bundled.site):
+        return bundled, _SUNNY_DAY, "pvlib's typical year for Greensboro"
+    # Measured light fits only the sun that it was measured under.
+    day = date(2021, 5 if site.latitude >= 0 else 11, 1)
+    time_s = midnight_s(day, site) + np.arange(0, 120 * DAY_S, 600)
+    place = pvlib.location.Location(site.latitude, site.longitude, altitude=site.altitude_m)
+    clear = place.get_clearsky(pd.to_datetime(time_s, unit="s", utc=True))
+    values = {key: clear[key].to_numpy() for key in ("ghi", "dni", "dhi")}
+    return Weather(time_s, values | {"wind_speed": np.full(len(time_s), 2.0)}), day, "pvlib's clear sky"
+
+
+def same_place(one: Site, other: Site) -> bool:
+    return max(abs(one.latitude - other.latitude), abs(one.longitude - other.longitude)) < _SAME_PLACE_DEG
+
+
+def check_daylight(weather: Weather, site: Site) -> None:
+    """Refuse weather that does not belong under this site's sun: every result would be nonsense."""
+    some = slice(None, None, len(weather.time_s) // 5000 | 1)
+    ghi = np.maximum(weather.values["ghi"][some] - 20, 0)
+    zenith_deg, _ = sun_angles(weather.time_s[some], site)
+    if ghi[zenith_deg > 95].sum() > 0.01 * ghi.sum():
+        raise InputError(
+            f"has daylight while it is night at latitude {site.latitude:g}, longitude {site.longitude:g}. "
+            "Check the site (west is negative) and the offset of the times."
+        )
+
+
+def midnight_s(day: date, site: Site) -> float:
+    """The start of a day by local mean solar time."""
+    return datetime(day.year, day.month, day.day, tzinfo=UTC).timestamp() - site.longitude * 240
+
+
+def span(weather: Weather, site: Site, start: date | None, days: int | None) -> tuple[float, float]:
+    """From a day, or the beginning, for so many days, or to the end."""
+    first_s, last_s = float(weather.time_s[0]), float(weather.time_s[-1])
+    from_s = first_s if start is None else round(midnight_s(start, site))
+    until_s = last_s if days is None else from_s + days * DAY_S
+    if not first_s - DAY_S < from_s < last_s:
+        raise InputError(
+            f"--start {start} is outside the weather. "
+            f"Choose a day from {format_time(first_s)[:10]} to {format_time(last_s)[:10]}."
+        )
+    return max(from_s, first_s), min(until_s, last_s)
+
+
+def sample_spans(weather: Weather, site: Site) -> list[tuple[float, float]]:
+    """All of a short file; of a long one, twelve days spread evenly over it."""
+    first_s, last_s = span(weather, site, None, None)
+    if last_s - first_s <= (_WHOLE_UP_TO_DAYS + 1) * DAY_S:
+        return [(first_s, last_s)]
+    middles_s = first_s + (np.arange(_WHOLE_UP_TO_DAYS) + 0.5) / _WHOLE_UP_TO_DAYS * (last_s - first_s)
+    days = [datetime.fromtimestamp(time_s + site.longitude * 240, UTC).date() for time_s in middles_s]
+    return [span(weather, site, day, 1) for day in days]
+
+
+def first_above(site: Site, from_s: float, elevation_deg: float) -> float:
+    """When the sun is first this high, within a day of `from_s`; `from_s` itself if it never is."""
+    time_s = from_s + np.arange(0, DAY_S, 60)
+    return float(time_s[np.argmax(90 - sun_angles(time_s, site)[0] >= elevation_deg)])

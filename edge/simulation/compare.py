@@ -1,0 +1,101 @@
+"""The closed loop at full speed: Sunward and the baselines, under the same sky."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edge.arrays import Array
+from edge.config import Config, NodeSettings
+from edge.control import Controller
+from edge.files import panel_label
+from edge.files.weather import Weather
+from edge.pv import Panel
+from edge.simulation import baselines
+from edge.simulation.node import SimulatedNode
+from edge.simulation.sky import Sky, skies
+
+STEP_S = 15.0
+STRATEGIES = ("sunward", "fixed", "computed-sun", "ldr-difference", "best-possible")
+_PLOT_EVERY = 4  # keeps a point a minute
+
+
+@dataclass
+class Outcome:
+    strategy: str
+    energy_wh: float = 0.0
+    travel_deg: float = 0.0
+    motor_wh: float = 0.0
+    traces: list[Array] = field(default_factory=list)  # rows of time_s, power_w, azimuth_deg, tilt_deg
+
+    @property
+    def net_wh(self) -> float:
+        return self.energy_wh - self.motor_wh
+
+
+def compare(
+    config: Config,
+    node: NodeSettings,
+    weather: Weather,
+    spans: Iterable[tuple[float, float]],
+    progress: Callable[[float], None] = lambda simulated_s: None,
+) -> dict[str, Outcome]:
+    """Outcomes by strategy, summed over the spans. Each span starts cold."""
+    outcomes = {name: Outcome(name) for name in STRATEGIES}
+    tunings: dict[int, Outcome] = {}
+    for from_s, until_s in spans:
+        trial = _Trial(config, node, "wind_speed" in weather.values)
+        for sky in skies(weather, config.site, from_s, until_s, STEP_S):
+            trial.run(sky, outcomes, tunings, progress)
+    outcomes["ldr-difference"] = max(tunings.values(), key=lambda outcome: outcome.net_wh)
+    return outcomes
+
+
+class _Trial:
+    def __init__(self, config: Config, node: NodeSettings, anemometer: bool) -> None:
+        self._site = config.site
+        self._node = SimulatedNode(config.site, node, config.simulation, anemometer)
+        self._controller = Controller(config.site, node, Panel.from_label(panel_label(node.panel)))
+        self._rig = self._node.rig
+        self._computed_sun = baselines.ComputedSun(self._rig)
+        self._sketch = baselines.LdrDifference(self._rig, node, config.simulation)
+        self._last_axes: dict[int, Array] = {}
+
+    def run(
+        self, sky: Sky, outcomes: dict[str, Outcome], tunings: dict[int, Outcome], progress: Callable[[float], None]
+    ) -> None:
+        rig, peak_power_w = self._rig, self._node.module.peak_power_w
+        self._drive(outcomes["sunward"], sky, *self._sunward(sky, progress))
+        self._drive(outcomes["computed-sun"], sky, self._computed_sun.run(sky, STEP_S))
+        for index, path in enumerate(self._sketch.run(sky, STEP_S).swapaxes(0, 1)):
+            self._drive(tunings.setdefault(index, Outcome("ldr-difference")), sky, path)
+        fixed_w = peak_power_w(baselines.fixed_irradiance_w_m2(self._site, rig, sky), sky)
+        _book(outcomes["fixed"], sky, fixed_w, baselines.fixed_angles(self._site, rig))
+        best = baselines.best_axes(rig, sky)
+        _book(outcomes["best-possible"], sky, peak_power_w(rig.irradiance_w_m2(best, sky), sky), rig.angles(best))
+
+    def _sunward(self, sky: Sky, progress: Callable[[float], None]) -> tuple[Array, Array]:
+        path, power_w = [], []
+        for index in range(len(sky.time_s)):
+            if reading := self._node.advance(sky.instant(index), STEP_S):
+                self._node.obey(self._controller.step(reading))
+            path.append(self._node.axes)
+            power_w.append(self._node.power_w)
+            progress(STEP_S)
+        return np.array(path), np.array(power_w)
+
+    def _drive(self, outcome: Outcome, sky: Sky, path: Array, power_w: Array | None = None) -> None:
+        """Book a path of motor angles; without `power_w`, at the true maximum power point."""
+        if power_w is None:
+            power_w = self._node.module.peak_power_w(self._rig.irradiance_w_m2(path, sky), sky)
+        before = self._last_axes.get(id(outcome), self._rig.home)
+        self._last_axes[id(outcome)] = path[-1]
+        travel_deg = float(np.abs(np.diff(path, axis=0, prepend=before[None])).sum())
+        outcome.travel_deg += travel_deg
+        outcome.motor_wh += travel_deg * self._rig.settings.move_cost_j_per_deg / 3600
+        _book(outcome, sky, power_w, self._rig.angles(path))
+
+
+def _book(outcome: Outcome, sky: Sky, power_w: Array, angles: tuple[Array, Array] | tuple[float, float]) -> None:
+    outcome.energy_wh += float(power_w.sum()) * STEP_S / 3600
+    outcome.traces.append(np.column_stack(np.broadcast_arrays(sky.time_s, power_w, *angles))[::_PLOT_EVERY].copy())

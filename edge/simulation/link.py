@@ -1,0 +1,67 @@
+"""The simulated link: pretend nodes, whose lines pass through the same decoder as a real port's."""
+
+import asyncio
+import logging
+from dataclasses import dataclass
+
+from edge.config import Config
+from edge.files.weather import Weather
+from edge.links.link import Receiver
+from edge.links.text import TextDecoder, deliver, encode
+from edge.messages import Setpoint
+from edge.simulation.baselines import fixed_irradiance_w_m2
+from edge.simulation.node import SimulatedNode
+from edge.simulation.sky import skies
+
+log = logging.getLogger(__name__)
+
+_WALL_PERIOD_S = 0.1
+_LONGEST_STEP_S = 15.0  # faster runs send more often, so that the controller still sees each cloud
+
+
+@dataclass
+class Harvest:
+    """The truth, for the person watching: a node's energy less its motors', and a fixed panel's."""
+
+    net_wh: float = 0.0
+    fixed_wh: float = 0.0
+
+    @property
+    def gain_pct(self) -> float | None:
+        return 100 * (self.net_wh / self.fixed_wh - 1) if self.fixed_wh > 1 else None
+
+
+class SimulatedLink:
+    def __init__(self, config: Config, weather: Weather, span_s: tuple[float, float], speed: float) -> None:
+        self._site, self._weather, self._span_s, self._speed = config.site, weather, span_s, speed
+        self._step_s = min(max(speed, 1) * _WALL_PERIOD_S, _LONGEST_STEP_S)
+        anemometer = "wind_speed" in weather.values
+        self._nodes = {node.id: SimulatedNode(config.site, node, config.simulation, anemometer) for node in config.node}
+        self._decoder = TextDecoder(config.node[0].id)
+        self.harvests = {node.id: Harvest() for node in config.node}
+
+    async def run(self, receiver: Receiver) -> None:
+        loop = asyncio.get_running_loop()
+        due_s = loop.time()
+        receiver.link_changed(True)
+        for chunk in skies(self._weather, self._site, *self._span_s, self._step_s):
+            fixed_w = {
+                node.id: node.module.peak_power_w(fixed_irradiance_w_m2(self._site, node.rig, chunk), chunk)
+                for node in self._nodes.values()
+            }
+            for index in range(len(chunk.time_s)):
+                sky = chunk.instant(index)
+                for node in self._nodes.values():
+                    before = node.axes
+                    if reading := node.advance(sky, self._step_s):
+                        deliver(self._decoder.feed(encode(reading), reading.time_s), receiver)
+                    motor_j = float(abs(node.axes - before).sum()) * node.rig.settings.move_cost_j_per_deg
+                    self.harvests[node.id].net_wh += (node.power_w * self._step_s - motor_j) / 3600
+                    self.harvests[node.id].fixed_wh += fixed_w[node.id][index] * self._step_s / 3600
+                # A machine that cannot keep up runs the world slower, and skips nothing.
+                due_s = max(due_s + self._step_s / self._speed, loop.time() - 1)
+                await asyncio.sleep(max(due_s - loop.time(), 0.001))
+        log.info("The weather has ended.")
+
+    def send(self, setpoint: Setpoint) -> None:
+        self._nodes[setpoint.node].obey(setpoint)

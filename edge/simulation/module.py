@@ -1,0 +1,81 @@
+"""The true PV module: pvlib's CEC model and Faiman's cell temperature."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pvlib import pvsystem, temperature
+from pvlib.ivtools.sdm import fit_desoto_batzelis
+from scipy.optimize import least_squares
+
+from edge.arrays import Array, Values
+from edge.config import PanelSettings, SimulationSettings
+from edge.files.cec import cec_module
+from edge.simulation.sky import Sky
+
+_DARK_W_M2 = 1e-3  # pvlib's solvers need some light
+_FITTED = ("I_L_ref", "I_o_ref", "R_s", "R_sh_ref", "a_ref")
+
+
+@dataclass(frozen=True)
+class Module:
+    parameters: dict[str, float]  # for `calcparams_cec`
+    soiling: float
+
+    @staticmethod
+    def build(panel: PanelSettings, faults: SimulationSettings) -> "Module":
+        if panel.module:
+            row = cec_module(panel.module)
+            parameters = {key: float(row[key]) for key in (*_FITTED, "alpha_sc", "Adjust")}
+        else:
+            parameters = _fit_label(panel) | {"Adjust": 0.0}
+        parameters["R_s"] *= faults.series_resistance_factor
+        return Module(parameters, faults.soiling)
+
+    def cell_temp_c(self, irradiance_w_m2: Values, sky: Sky) -> Values:
+        return temperature.faiman(irradiance_w_m2, sky.temp_air_c, sky.wind_m_s)
+
+    def operate(self, irradiance_w_m2: float, sky: Sky, voltage_v: float | None) -> tuple[float, float]:
+        """Voltage and current under a converter that holds `voltage_v`, and can only draw current."""
+        if irradiance_w_m2 < _DARK_W_M2:
+            return 0.0, 0.0
+        circuit = self._circuit(irradiance_w_m2, sky)
+        if voltage_v is not None and (current_a := float(pvsystem.i_from_v(voltage_v, *circuit))) > 0:
+            return voltage_v, current_a
+        return max(float(pvsystem.v_from_i(0.0, *circuit)), 0.0), 0.0
+
+    def peak_power_w(self, irradiance_w_m2: Array, sky: Sky) -> Array:
+        peak = pvsystem.max_power_point(
+            *self._circuit(np.maximum(irradiance_w_m2, _DARK_W_M2), sky), method="chandrupatla"
+        )
+        return np.where(irradiance_w_m2 < _DARK_W_M2, 0.0, peak["p_mp"])
+
+    def _circuit(self, irradiance_w_m2: Values, sky: Sky) -> Any:
+        cell_temp_c = self.cell_temp_c(irradiance_w_m2, sky)
+        return pvsystem.calcparams_cec(irradiance_w_m2 * (1 - self.soiling), cell_temp_c, **self.parameters)
+
+
+def _fit_label(panel: PanelSettings) -> dict[str, float]:
+    """Least squares over pvlib's own equations; its `fit_desoto` fails on many labels."""
+    label = np.array([panel.isc_a, panel.voc_v, panel.imp_a, panel.vmp_v], float)
+    isc_a, voc_v, imp_a, vmp_v = label
+    given = panel.model_dump(exclude_none=True)
+    alpha_sc = given.get("alpha_isc_a_per_c", given.get("alpha_isc_pct_per_c", 0.05) / 100 * isc_a)
+    beta_voc = given.get("beta_voc_v_per_c", given.get("beta_voc_pct_per_c", -0.33) / 100 * voc_v)
+    label_ohm = voc_v / isc_a
+
+    def parameters(x: Array) -> dict[str, float]:
+        light, open_circuit, series, leak, a = x
+        values = (light * isc_a, isc_a * np.exp(-open_circuit / a), series * label_ohm, label_ohm / leak, a * voc_v)
+        return dict(zip(_FITTED, map(float, values), strict=True)) | {"alpha_sc": float(alpha_sc)}
+
+    def misses(x: Array) -> Array:
+        circuits = pvsystem.calcparams_desoto(1000.0, np.array([25.0, 26.0]), **parameters(x))
+        points = pvsystem.singlediode(*circuits, method="newton")
+        got = np.array([points[key][0] for key in ("i_sc", "v_oc", "i_mp", "v_mp")])
+        return np.append(got / label - 1, 0.01 * ((points["v_oc"][1] - points["v_oc"][0]) / beta_voc - 1))
+
+    low, high = np.array([0.9, 0.9, 0, 1e-5, 0.003]), np.array([2, 1.1, 0.5, 0.9, 0.2])
+    seed = fit_desoto_batzelis(vmp_v, imp_a, voc_v, isc_a, alpha_sc, beta_voc)
+    start = [1, 1, seed["R_s"] / label_ohm, label_ohm / seed["R_sh_ref"], seed["a_ref"] / voc_v]
+    return parameters(least_squares(misses, np.clip(start, low + 1e-3, high), bounds=(low, high), x_scale="jac").x)
