@@ -68,10 +68,8 @@ def simulate(
             for row in rows:
                 print_json({"node": node.id, **row, **period})
         else:
-            _show(
-                f"{node.name}: {period['days']:g} d from {format_time(spans[0][0])[:10]}, {Path(world.weather_name).name}",
-                rows,
-            )
+            title = f"{node.name}: {total_s / 86400:.3g} d from {format_time(spans[0][0])[:10]}"
+            _show(f"{title}, {Path(world.weather_name).name}", rows)
     if plot:
         from edge.cli.plots import plot_comparison
 

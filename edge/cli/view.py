@@ -68,10 +68,10 @@ class View:
         row = {
             "node": station.name,
             "mode": setpoint.mode if setpoint and station.online else "offline",
-            "azimuth": _shown(setpoint and setpoint.azimuth_deg, "{:.1f}°"),
-            "tilt": _shown(setpoint and setpoint.tilt_deg, "{:.1f}°"),
-            "voltage": _shown(setpoint and setpoint.voltage_v, "{:.1f} V"),
-            "power": _shown(setpoint and setpoint.expected_power_w, "~{:.0f} W")
+            "azimuth": _shown(setpoint.azimuth_deg if setpoint else None, "{:.1f}°"),
+            "tilt": _shown(setpoint.tilt_deg if setpoint else None, "{:.1f}°"),
+            "voltage": _shown(setpoint.voltage_v if setpoint else None, "{:.1f} V"),
+            "power": _shown(setpoint.expected_power_w if setpoint else None, "~{:.0f} W")
             if estimated
             else _shown(power_w, "{:.0f} W"),
             "energy": _shown(station.energy_wh, "{:.0f} Wh"),

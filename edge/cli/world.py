@@ -68,5 +68,6 @@ def _parse_site(text: str) -> Site:
     except ValidationError as error:
         problem = error.errors()[0]
         raise InputError(
-            f'--site "{text}": {problem["loc"][0]}: {problem["msg"].lower()}. Write it like 55.79,12.53 or 32.2,-110.9,786.'
+            f'--site "{text}": {problem["loc"][0]}: {problem["msg"].lower()}. '
+            "Write it like 55.79,12.53 or 32.2,-110.9,786."
         ) from None

@@ -162,11 +162,11 @@ class Controller:
         self._planned_s, self._planned_share = time_s, light.beam_share
         low, high = mount.limits(sun, self._sun(time_s + _PLAN_PERIOD_S))
         problem = Problem(self._panel, mount, light, self._cell_temp_c, drive.present)
-        best = plan(problem, sun, low, high, self._rng)
+        best = plan(problem, sun, low, high, self._rng).axes
         # The plan's voltage is for the pose to come; `_operating_point` follows that peak from reading to reading.
         # Each start wears a motor, so an axis waits until its move is worth one.
-        worthwhile = np.abs(best[:-1] - drive.target) >= self._node.mount.min_move_deg
-        drive.target = np.clip(np.where(worthwhile, best[:-1], drive.target), low, high)
+        worthwhile = np.abs(best - drive.target) >= self._node.mount.min_move_deg
+        drive.target = np.clip(np.where(worthwhile, best, drive.target), low, high)
 
     def _setpoint(self, time_s: float, mode: Mode, reason: str | None) -> Setpoint:
         mount, target = self._drive.mount, self._drive.target

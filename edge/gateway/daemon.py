@@ -14,7 +14,7 @@ from edge.gateway.broker import broker_address
 from edge.gateway.mqtt import Publisher
 from edge.gateway.station import Station
 from edge.links.link import Link
-from edge.messages import Message, Setpoint, Silence, parse_time
+from edge.messages import Message, Setpoint, Silence
 
 log = logging.getLogger(__name__)
 
@@ -100,7 +100,7 @@ class Daemon:
                     silent_s = now_s - station.heard_s
                     if silent_s >= self._config.link.offline_after_s and station.setpoint:
                         # By the node's own time line, where its readings carry one.
-                        self._answer(station, Silence(station.id, parse_time(station.setpoint.time_s + silent_s)))
+                        self._answer(station, Silence(station.id, round(station.setpoint.time_s + silent_s, 3)))
                     station.flush_if_due(now_s)
                     if not tick:
                         station.report_health(self.counters)
