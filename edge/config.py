@@ -113,7 +113,7 @@ class MountSettings(Settings):
     stow_tilt_deg: Number = Field(default=0.0, ge=0, le=90)
     stow_wind_m_s: Number = Field(default=15.0, gt=0, le=40, description="It is in m/s: km/h over 3.6.")
     stow_dwell_s: Number = Field(default=600.0, ge=0)
-    wind_timeout_s: Number = Field(default=60.0, gt=0)
+    wind_timeout_s: Number = Field(default=90.0, gt=0)
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:

@@ -106,6 +106,8 @@ def parse_message(line: str, now_s: float | None = None) -> Message:
         raise InputError('not a JSON object. Send one like {"node": 1, "ldr": [690, 684, 671, 668]}.')
     raw = {key.lower(): value for key, value in raw.items()}  # "Wind_m_s" must not pass for no anemometer
     node = raw.get("node")
+    if isinstance(node, float) and node.is_integer():
+        node = int(node)
     if type(node) is not int:
         raise InputError(f"node must be a node's id, a whole number, not {_shown(node)}.")
     time_s = parse_time(now_s if raw.get("time") is None else raw["time"])

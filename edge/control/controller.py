@@ -70,8 +70,9 @@ class Controller:
         if isinstance(message, Command):
             self._obey(message)
         time_s = message.time_s
-        self._drive.advance(_since(self._time_s, time_s))
-        self._time_s = time_s
+        elapsed_s, self._time_s = _since(self._time_s, time_s), time_s
+        self._drive.advance(elapsed_s)
+        self._wind.observe(message.wind_m_s if isinstance(message, Reading) else None, elapsed_s)
         sun = self._sun(time_s)
         match message:
             case Reading():
@@ -119,7 +120,6 @@ class Controller:
     def _observe(self, reading: Reading, sun: SunPosition) -> None:
         elapsed_s = _since(self._reading_time_s, reading.time_s)
         self._reading_time_s, self._silent = reading.time_s, False
-        self._wind.observe(reading.wind_m_s, elapsed_s)
         self._drive.report(reading)
 
         mount, axes = self._drive.mount, self._drive.present

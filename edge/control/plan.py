@@ -50,11 +50,7 @@ def plan(problem: Problem, sun: SunPosition, low: Array, high: Array, rng: np.ra
     The present pose is in the first population, so no plan is worse than staying. DS finds the right hill
     quickly but climbs it slowly, so it runs again in smaller boxes around its best.
     """
-    mount, present = problem.mount, problem.present
-    # Staying; level, as under overcast; and leaning toward the sun, which is a separate hill from far around.
-    wishes = [Pose(mount.pose(present).azimuth_deg, 0.0)]
-    wishes += [Pose(sun.azimuth_deg, share * (90 - sun.elevation_deg)) for share in (0.25, 0.5, 0.75, 1.0)]
-    poses = np.clip([present, *(mount.facing(wish, present) for wish in wishes)], low, high)
+    poses = _starting_poses(problem, sun, low, high)
 
     # DS mostly moves one coordinate at a time, so the voltage is searched as a multiple of one that follows
     # the light. Otherwise a better pose would lose to a worse one whose voltage happened to suit it.
@@ -85,3 +81,13 @@ def plan(problem: Problem, sun: SunPosition, low: Array, high: Array, rng: np.ra
         starts = centre = np.append(found.position[:-1].clip(low, high), found.position[-1])
     axes, voltage_v, net_power_w = evaluate(centre[None])
     return Plan(axes[0], float(voltage_v[0]), float(net_power_w[0]))
+
+
+def _starting_poses(problem: Problem, sun: SunPosition, low: Array, high: Array) -> Array:
+    """One on each hill: staying, level, leaning toward the sun, and both ends for a sun that is out of range."""
+    mount, present = problem.mount, problem.present
+    wishes = [Pose(mount.pose(present).azimuth_deg, 0.0)]
+    wishes += [Pose(sun.azimuth_deg, share * (90 - sun.elevation_deg)) for share in (0.25, 0.5, 0.75, 1.0)]
+    poses = [present, *(mount.facing(wish, present) for wish in wishes)]
+    poses += [np.append(end[:1], poses[-2][1:]) for end in (low, high)]
+    return np.asarray(np.clip(poses, low, high))

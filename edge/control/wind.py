@@ -16,7 +16,7 @@ class WindGuard:
         self.reason: str | None = None
 
     def observe(self, wind_m_s: float | None, elapsed_s: float) -> None:
-        """Take a reading's wind, or its lack of one, `elapsed_s` after the reading before."""
+        """Take a message's wind, or its lack of one, `elapsed_s` after the message before."""
         if self._unheard_s is not None:
             self._unheard_s += elapsed_s
         if wind_m_s is None:

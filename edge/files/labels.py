@@ -8,7 +8,7 @@ from edge.config import PanelSettings
 from edge.errors import InputError, suggest
 from edge.files.cec import cec_module
 from edge.files.table import Table, read_table
-from edge.files.text import naming, read_text
+from edge.files.text import UNREADABLE, naming, read_text
 from edge.pv import Label
 
 _KEY_POINTS = ("isc_a", "voc_v", "imp_a", "vmp_v", "cells")
@@ -92,6 +92,8 @@ def read_label_table(path: Path) -> tuple[list[tuple[int, str, Callable[[], Pane
         for heading in table.others
         if heading.lower().startswith(("alpha", "beta"))
     ]
+    if any(UNREADABLE in cell for _, cells in table.rows for cell in cells):
+        warnings.append(f"{path}: some names have characters that are not UTF-8. Save the file as UTF-8 to keep them.")
     index = table.columns.get("name", table.columns.get("module"))
     return [
         (line, "" if index is None else "".join(cells[index : index + 1]), partial(_row, table, cells))

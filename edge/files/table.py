@@ -13,7 +13,7 @@ _DELIMITERS = ",;\t| "
 _LONGEST_PREAMBLE = 100
 _BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}((?P=mark)\d{3})*(?P<decimals>(?!(?P=mark))[.,]\d*)?")
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,12 @@ class Table:
         if text.lower() in _BLANKS:
             return None
         plain = "".join(text.replace("−", "-").lstrip("'").split())
-        if "," in plain:
-            grouped = not self._decimal_comma and _GROUPED.fullmatch(plain)
-            plain = plain.replace(",", "") if grouped else plain.replace(".", "").replace(",", ".")
+        if grouped := _GROUPED.fullmatch(plain):
+            if grouped["mark"] == "," and not grouped["decimals"] and self._decimal_mark is None:
+                raise InputError(f'{column} is "{text}", which could be thousands or decimals. Write it with no comma.')
+            if grouped["decimals"] or grouped["mark"] != (self._decimal_mark or "."):
+                plain = plain.replace(grouped["mark"], "")
+        plain = plain.replace(",", ".")
         try:
             value = float(plain)
         except ValueError:
@@ -51,9 +54,13 @@ class Table:
         return value
 
     @cached_property
-    def _decimal_comma(self) -> bool:
-        """Whether 1,234 is a little over one. Only a decimal point elsewhere in the table says that it is not."""
-        return not any(re.fullmatch(r"-?[\d,]*\.\d+", cell) for _, cells in self.rows for cell in cells)
+    def _decimal_mark(self) -> str | None:
+        """As shown by the first number that can be read only one way, which 1,234 and 1.234 cannot."""
+        for cell in (cell for _, cells in self.rows for cell in cells):
+            grouped = _GROUPED.fullmatch(cell)
+            if (found := re.fullmatch(r"-?[\d.,]*([.,])\d+", cell)) and (not grouped or grouped["decimals"]):
+                return found[1]
+        return None
 
 
 def read_table(text: str, spellings: Mapping[str, Collection[str]], at_least: int) -> Table:

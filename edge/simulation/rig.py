@@ -48,8 +48,9 @@ class Rig:
             return axes[..., 0], axes[..., 1]
         if mount.kind == "fixed":
             return np.full(axes.shape[:-1], mount.azimuth_deg), np.full(axes.shape[:-1], mount.tilt_deg)
-        surface = pvlib.tracking.calc_surface_orientation(axes[..., 0], mount.axis_tilt_deg, mount.axis_azimuth_deg)
-        return np.asarray(surface["surface_azimuth"]), np.asarray(surface["surface_tilt"])
+        surface = pvlib.tracking.calc_surface_orientation(axes.ravel(), mount.axis_tilt_deg, mount.axis_azimuth_deg)
+        shape = axes.shape[:-1]
+        return np.reshape(surface["surface_azimuth"], shape), np.reshape(surface["surface_tilt"], shape)
 
     def frames(self, axes: Array, *, bolted: bool = False) -> Array:
         """The head's true right, top and normal. A bolted head keeps its labels as a single axis turns."""

@@ -46,7 +46,8 @@ class Mount(ABC):
         """The motor angles for an operator's pose, which is refused if it is out of reach."""
         axes = self.facing(pose, near)
         reached = self.pose(axes)
-        if frame(reached)[2] @ frame(pose)[2] < cos(radians(1.0)):
+        past_a_limit = np.abs(axes - self.axes_of(pose, near)).max(initial=0) > 0.01
+        if past_a_limit or frame(reached)[2] @ frame(pose)[2] < cos(radians(1.0)):
             raise InputError(
                 f"azimuth {pose.azimuth_deg:g}°, tilt {pose.tilt_deg:g}° is out of this mount's reach. "
                 f"The nearest is azimuth {reached.azimuth_deg:.0f}°, tilt {reached.tilt_deg:.0f}°."

@@ -52,9 +52,9 @@ def sun_position(time_s: float, latitude: float, longitude: float, altitude_m: f
 
 def next_sunrise(time_s: float, latitude: float, longitude: float) -> SunPosition:
     """The sun when it next rises, to within two minutes; in polar night, at its highest."""
-    ahead = []
-    for minutes in range(0, 24 * 60, 2):
+    ahead = [sun_position(time_s, latitude, longitude)]
+    for minutes in range(2, 24 * 60, 2):
         ahead.append(sun_position(time_s + 60 * minutes, latitude, longitude))
-        if ahead[-1].elevation_deg >= 0:
-            break
+        if ahead[-2].elevation_deg < 0 <= ahead[-1].elevation_deg:
+            return ahead[-1]
     return max(ahead, key=lambda sun: sun.elevation_deg)

@@ -1,0 +1,23 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from tests.support import CONFIG
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=150)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def no_overrides_from_the_developers_shell(monkeypatch):
+    for name in list(os.environ):
+        if name.startswith("SUNWARD_") and name != "SUNWARD_DATA":
+            monkeypatch.delenv(name)
+
+
+@pytest.fixture
+def config_file(tmp_path):
+    path = tmp_path / "sunward.toml"
+    path.write_text(CONFIG)
+    return path

@@ -1,0 +1,76 @@
+import os
+import pty
+import re
+import select
+import subprocess
+from itertools import groupby
+from statistics import median
+
+import psutil
+
+from benchmarks.data import site_of
+from tests.gateway.conftest import Watcher
+from tests.support import SUNWARD, each_measured_day, free_port, json_lines, sunward, wait_for
+
+
+@each_measured_day
+def test_a_measured_day_is_tracked_from_dawn_to_dusk_and_parked_for_the_night(daemon, broker, day):
+    seen, site = broker.watch(), ",".join(map(str, site_of(day).values()))
+    flags = ("--simulate", "--weather", day, "--site", site, "--speed", 1e5)
+    daemon(broker.toml + "publish_period_s = 0.05\n", *flags).finish(None)
+    wait_for(lambda: seen.last("status") == "offline")
+    setpoints = seen.all("roof/setpoint")
+    assert [mode for mode, _ in groupby(setpoint["mode"] for setpoint in setpoints)] == ["night", "tracking", "night"]
+    tracked = [setpoint["azimuth_deg"] for setpoint in setpoints if setpoint["mode"] == "tracking"]
+    assert tracked[0] < 120
+    if "overcast" in day.name:
+        assert median(setpoint["tilt_deg"] for setpoint in setpoints) < 5  # no sun to follow
+    else:
+        assert max(tracked) > 240
+    assert 40 < setpoints[-1]["azimuth_deg"] < 120
+    assert setpoints[-1]["voltage_v"] is None
+    assert seen.last("roof/reading")["energy_wh"] > 300
+
+
+def test_the_embedded_broker_serves_on_loopback_only(daemon, spawn):
+    port = free_port()
+    running = daemon(f"\n[mqtt]\nport = {port}\n", "--simulate", ready="Publishing")
+    seen = Watcher(spawn, port)
+    wait_for(lambda: seen.last("roof/reading").get("power_w", 0) > 100)
+    assert seen.last("roof/setpoint")["mode"] == "tracking"
+    sockets = psutil.Process(running.pid).net_connections()
+    assert [tuple(each.laddr) for each in sockets if each.status == "LISTEN"] == [("127.0.0.1", port)]
+    running.finish()
+
+
+def test_a_port_that_is_taken_is_named(broker):
+    done = sunward("run", "--simulate", env=os.environ | {"SUNWARD_MQTT__PORT": str(broker.port)}, status=2)
+    assert f"mqtt.port ({broker.port})" in done.stderr
+
+
+def test_json_output_is_what_a_replay_of_the_recording_gives(config_file, tmp_path, monkeypatch):
+    monkeypatch.setenv("SUNWARD_MQTT__PORT", str(free_port()))
+    recording = tmp_path / "day.jsonl"
+    flags = ("--simulate", "--speed", 777, "--duration", 4, "--record", recording, "--json")
+    live = json_lines(sunward("run", "--config", config_file, *flags).stdout)
+    assert len(live) > 10
+    assert json_lines(sunward("replay", "--config", config_file, recording).stdout) == live
+
+
+def test_a_terminal_gets_the_live_view(monkeypatch):
+    port = free_port()
+    monkeypatch.setenv("SUNWARD_MQTT__PORT", str(port))
+    monkeypatch.setenv("TERM", "xterm")
+    ours, theirs = pty.openpty()
+    screen = b""
+    command = [SUNWARD, "run", "--simulate", "--speed", "600", "--duration", "5"]
+    with subprocess.Popen(command, stdout=theirs, stderr=theirs) as process:
+        while process.poll() is None:
+            if select.select([ours], [], [], 0.1)[0]:
+                screen += os.read(ours, 65536)
+    os.close(ours)
+    os.close(theirs)
+    text = re.sub(r"\x1b\[[0-9;?]*\w", "", screen.decode(errors="replace"))
+    assert process.returncode == 0
+    assert re.search(r"roof +tracking +[\d.]+° +[\d.]+° +[\d.]+ V +\d+ W +\d+ Wh +\+\d+%", text), text
+    assert f"mosquitto_sub -h 127.0.0.1 -p {port} " in text

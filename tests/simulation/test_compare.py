@@ -1,0 +1,44 @@
+import pytest
+
+from benchmarks.harvest import run_day, share_pct
+from edge.config import Config
+from edge.simulation import climate
+from edge.simulation.compare import compare
+from tests.support import LABEL, each_measured_day
+
+
+@each_measured_day
+def test_sunward_harvests_99_percent_of_the_best_possible(day):
+    outcomes = run_day(day, "pyramid")
+    assert 99 <= share_pct(outcomes, "sunward") < 100
+    assert share_pct(outcomes, "fixed") < 90 < share_pct(outcomes, "ldr-difference") < 100
+
+
+def morning(latitude, mount=None, sensor=None, **faults):
+    """Dawn to early afternoon under a clear sky, which needs no measured data."""
+    node = {"id": 1, "panel": LABEL, "mount": mount or {}, "sensor": sensor or {}}
+    config = Config(site={"latitude": latitude, "longitude": 0}, node=[node], simulation=faults)
+    weather = climate.default_weather(config.site)[0]
+    return compare(config, config.node[0], weather, [(weather.time_s[0] + 4 * 3600, weather.time_s[0] + 13 * 3600)])
+
+
+@pytest.mark.parametrize(
+    ("latitude", "keys"),
+    [
+        (-34, {"sensor": {"head": "baffle"}, "lost_share": 0.3}),
+        (15, {"sensor": {"head": "flat"}}),
+        (78, {}),
+        (36, {"mount": {"kind": "single", "ground_coverage_ratio": 0.4}}),
+        (-34, {"mount": {"kind": "single", "axis_tilt_deg": 25}, "sensor": {"labels": "axis"}}),
+        (50, {"mount": {"kind": "fixed", "azimuth_deg": 160, "tilt_deg": 35}}),
+    ],
+    ids=["south", "sun overhead", "polar day", "backtracking", "tilted axis", "fixed"],
+)
+def test_each_mount_and_head_harvests_99_percent_anywhere(latitude, keys):
+    assert 99 <= share_pct(morning(latitude, **keys), "sunward") <= 100
+
+
+def test_faults_that_the_controller_is_not_told_of_cost_it_energy():
+    outcomes = morning(36, heading_error_deg=40)
+    assert share_pct(outcomes, "sunward") < 98
+    assert outcomes["sunward"].motor_wh == pytest.approx(outcomes["sunward"].travel_deg * 6 / 3600)

@@ -1,0 +1,68 @@
+"""What many tests share: a config, the installed command, and waiting."""
+
+import json
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from benchmarks.data import ABSENT, measured_days
+
+ROOT = Path(__file__).parents[1]
+SUNWARD = str(Path(sys.executable).with_name("sunward"))
+LABEL = {"isc_a": 9.31, "voc_v": 38.3, "imp_a": 8.8, "vmp_v": 31.3, "cells": 60}
+LYNGBY = {"latitude": 55.79, "longitude": 12.53}
+NOON_S = 1782039600  # 2026-06-21T11:00:00Z, close to solar noon in Lyngby
+
+CONFIG = """\
+gateway = "shed"
+
+[site]
+latitude = 55.79
+longitude = 12.53
+
+[[node]]
+id = 1
+name = "roof"
+
+[node.panel]
+isc_a = 9.31
+voc_v = 38.3
+imp_a = 8.8
+vmp_v = 31.3
+cells = 60
+"""
+
+each_measured_day = pytest.mark.parametrize(
+    "day",
+    measured_days() or [pytest.param(None, marks=pytest.mark.skip(reason=ABSENT))],
+    ids=lambda day: day and day.stem,
+)
+
+
+def sunward(*arguments, status=0, **options):
+    done = subprocess.run([SUNWARD, *map(str, arguments)], capture_output=True, text=True, timeout=200, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def json_lines(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_for(condition, timeout_s=40):
+    deadline = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+    return result
