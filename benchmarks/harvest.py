@@ -21,6 +21,7 @@ TARGETED: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 }
 RIGS = TARGETED | {
     "flat, LDRs alone": ({"sensor": {"head": "flat"}}, {"ldrs_only": True}),
+    "the same, air temperature set": ({"sensor": {"head": "flat"}}, {"ldrs_only": True}),
     "pyramid, faults": ({}, FAULTS),
 }
 
@@ -28,8 +29,10 @@ RIGS = TARGETED | {
 def run_day(day: Path, rig: str) -> dict[str, Outcome]:
     node, simulation = RIGS[rig]
     node = {"id": 1, "panel": {"module": "Canadian Solar Inc. CS6K-275M"}, **node}
-    config = Config.model_validate({"site": site_of(day), "node": [node], "simulation": simulation})
-    weather = read_weather(day)
+    weather, site = read_weather(day), site_of(day)
+    if rig.endswith("air temperature set"):  # as an owner might, to the nearest 5 °C
+        site["air_temp_c"] = 5 * round(weather.values["temp_air"][weather.values["ghi"] > 50].mean() / 5)
+    config = Config.model_validate({"site": site, "node": [node], "simulation": simulation})
     return compare(config, config.node[0], weather, sample_spans(weather, config.site))
 
 

@@ -20,6 +20,7 @@ from edge.messages import (
 )
 
 _INTEGERS = re.compile(r"-?\d{1,9}(?:(?:[ \t]*[,;][ \t]*|[ \t]+)-?\d{1,9})*[,;]?", re.ASCII)
+_UPTIME_S = 1e8  # 1973; taken for a date, a smaller number would aim the panel at the wrong sun
 _PAUSE_S = 0.04  # the paper's sketch waits 0.1 s between bursts; its lines are 5 ms apart at 9600 baud
 
 
@@ -77,6 +78,8 @@ class TextDecoder:
             message = parse_message(line, now_s)
             if not isinstance(message, Reading | Sweep):
                 raise InputError("a node sends readings and sweeps only.")
+            if message.time_s < _UPTIME_S:
+                raise InputError("time looks like the sketch's uptime. Leave it out, or send the date and time.")
             return [message]
         if not _INTEGERS.fullmatch(line):
             raise InputError("neither JSON nor whole numbers. Check the baud rate and the sketch.")
