@@ -41,7 +41,9 @@ def shortfall_pct(problem: Problem, sun: SunPosition, seed: int, grid_deg: float
     peak = problem.panel.at(problem.irradiance_w_m2(axes), problem.cell_temp_c).max_power_point()
     motor_w = np.abs(axes - problem.present).sum(axis=1) * mount.settings.move_cost_j_per_deg / PAYBACK_S
     planned = plan(problem, sun, mount.low, mount.high, np.random.default_rng(seed))
-    return float(100 * (1 - planned.net_power_w / (peak.power_w - motor_w).max()))
+    chosen = planned.axes[None]
+    planned_w = problem.net_power_w(chosen, problem.irradiance_w_m2(chosen), np.array([planned.voltage_v]))[0]
+    return float(100 * (1 - planned_w / (peak.power_w - motor_w).max()))
 
 
 def report() -> bool:

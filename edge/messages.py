@@ -10,6 +10,7 @@ from edge.errors import InputError, suggest
 
 FULL_SCALE_COUNTS = 1023
 MAX_LINE_BYTES = 256 * 1024  # holds a sweep of 10,000 points
+FIRST_DATE_S = 1e8  # 1973; a smaller number of seconds is an uptime or a row count, not a date
 _LAST_TIME_S = 4_102_444_800  # the year 2100; anything later is milliseconds or noise
 
 
@@ -175,6 +176,10 @@ def to_json(message: Message | Setpoint) -> dict[str, Any]:
 
 def to_line(payload: object) -> str:
     return json.dumps(payload, separators=(",", ":"), allow_nan=False)
+
+
+def encode(message: Message | Setpoint) -> bytes:
+    return to_line(to_json(message)).encode() + b"\n"
 
 
 def _sweep(node: int, time_s: float, raw: dict[str, Any]) -> Sweep:

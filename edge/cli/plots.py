@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from edge.config import Site
+from edge.simulation.climate import DAY_S, solar_offset_s
 from edge.simulation.compare import Outcome
 
 _STYLES = {
@@ -25,8 +26,8 @@ def plot_comparison(results: dict[str, dict[str, Outcome]], site: Site, path: Pa
     for axes, (name, outcomes) in zip(grid.T, results.items(), strict=True):
         for strategy, (colour, width) in _STYLES.items():
             time_s, *series = np.concatenate(outcomes[strategy].traces).T
-            first_s = (time_s[0] + site.longitude * 240) % 86400
-            hours = (first_s + np.cumsum(np.diff(time_s, prepend=time_s[0]) % 86400)) / 3600
+            first_s = (time_s[0] + solar_offset_s(site)) % DAY_S
+            hours = (first_s + np.cumsum(np.diff(time_s, prepend=time_s[0]) % DAY_S)) / 3600
             hours -= 24 * (hours[0] > 22 and hours[-1] > 36)  # a file that starts just before local midnight
             if strategy == "best-possible":
                 series[1:] = np.where(series[0] > 0, series[1:], np.nan)  # in the dark no pose is best

@@ -41,7 +41,6 @@ class Problem:
 class Plan(NamedTuple):
     axes: Array
     voltage_v: float
-    net_power_w: float
 
 
 def plan(problem: Problem, sun: SunPosition, low: Array, high: Array, rng: np.random.Generator) -> Plan:
@@ -79,8 +78,8 @@ def plan(problem: Problem, sun: SunPosition, low: Array, high: Array, rng: np.ra
             starts=starts,
         )
         starts = centre = np.append(found.position[:-1].clip(low, high), found.position[-1])
-    axes, voltage_v, net_power_w = evaluate(centre[None])
-    return Plan(axes[0], float(voltage_v[0]), float(net_power_w[0]))
+    axes, voltage_v, _ = evaluate(centre[None])
+    return Plan(axes[0], float(voltage_v[0]))
 
 
 def _starting_poses(problem: Problem, sun: SunPosition, low: Array, high: Array) -> Array:

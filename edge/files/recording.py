@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from edge.files.text import encoding_of, naming
-from edge.messages import MAX_LINE_BYTES, Message, to_json, to_line
+from edge.messages import MAX_LINE_BYTES, Message, encode
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ class Recorder:
         if self._file.closed:
             return
         try:
-            self._file.write(to_line(to_json(message)).encode() + b"\n")
+            self._file.write(encode(message))
             self._file.flush()
         except OSError as error:
             log.error("%s: %s. Recording has stopped; control goes on.", self._path, error.strerror)

@@ -16,7 +16,7 @@ from edge.config import Site
 from edge.errors import InputError
 from edge.files.table import Table, read_table
 from edge.files.text import naming, read_text
-from edge.messages import format_time, parse_time
+from edge.messages import FIRST_DATE_S, format_time, parse_time
 
 _HEADINGS = {
     "time": ("timestamp", "datetime", "time utc", "unix time"),
@@ -88,7 +88,7 @@ def _instant(table: Table, cells: list[str], zone: tzinfo | None) -> float:
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:
-        if (time_s := parse_time(text)) < 1e8:
+        if (time_s := parse_time(text)) < FIRST_DATE_S:
             raise InputError(f'time "{text}" is no date. Write ISO 8601 with an offset, or Unix seconds.') from None
         return time_s
     if moment.tzinfo is None and zone is None:

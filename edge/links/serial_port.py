@@ -12,8 +12,8 @@ from serial_asyncio_fast import SerialTransport
 
 from edge.config import LinkSettings
 from edge.links.link import Receiver
-from edge.links.text import TextDecoder, deliver, encode
-from edge.messages import Setpoint
+from edge.links.text import TextDecoder, deliver
+from edge.messages import Setpoint, encode
 
 log = logging.getLogger(__name__)
 

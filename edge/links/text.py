@@ -7,20 +7,17 @@ from itertools import pairwise
 from edge.errors import InputError
 from edge.links.link import Receiver
 from edge.messages import (
+    FIRST_DATE_S,
     MAX_LINE_BYTES,
     Message,
     Reading,
-    Setpoint,
     Sweep,
     parse_counts,
     parse_message,
     parse_time,
-    to_json,
-    to_line,
 )
 
 _INTEGERS = re.compile(r"-?\d{1,9}(?:(?:[ \t]*[,;][ \t]*|[ \t]+)-?\d{1,9})*[,;]?", re.ASCII)
-_UPTIME_S = 1e8  # 1973; taken for a date, a smaller number would aim the panel at the wrong sun
 _PAUSE_S = 0.04  # the paper's sketch waits 0.1 s between bursts; its lines are 5 ms apart at 9600 baud
 
 
@@ -28,10 +25,6 @@ _PAUSE_S = 0.04  # the paper's sketch waits 0.1 s between bursts; its lines are 
 class Dropped:
     counter: str
     why: str
-
-
-def encode(message: Message | Setpoint) -> bytes:
-    return to_line(to_json(message)).encode() + b"\n"
 
 
 def deliver(events: list[Message | Dropped], receiver: Receiver) -> None:
@@ -78,7 +71,7 @@ class TextDecoder:
             message = parse_message(line, now_s)
             if not isinstance(message, Reading | Sweep):
                 raise InputError("a node sends readings and sweeps only.")
-            if message.time_s < _UPTIME_S:
+            if message.time_s < FIRST_DATE_S:  # it would aim the panel at the wrong sun
                 raise InputError("time looks like the sketch's uptime. Leave it out, or send the date and time.")
             return [message]
         if not _INTEGERS.fullmatch(line):

@@ -58,9 +58,14 @@ def check_daylight(weather: Weather, site: Site) -> None:
         )
 
 
+def solar_offset_s(site: Site) -> float:
+    """How far local mean solar time is ahead of UTC."""
+    return site.longitude * (DAY_S / 360)
+
+
 def midnight_s(day: date, site: Site) -> float:
     """The start of a day by local mean solar time."""
-    return datetime(day.year, day.month, day.day, tzinfo=UTC).timestamp() - site.longitude * 240
+    return datetime(day.year, day.month, day.day, tzinfo=UTC).timestamp() - solar_offset_s(site)
 
 
 def span(weather: Weather, site: Site, start: date | None, days: int | None) -> tuple[float, float]:
@@ -82,7 +87,7 @@ def sample_spans(weather: Weather, site: Site) -> list[tuple[float, float]]:
     if last_s - first_s <= (_WHOLE_UP_TO_DAYS + 1) * DAY_S:
         return [(first_s, last_s)]
     middles_s = first_s + (np.arange(_WHOLE_UP_TO_DAYS) + 0.5) / _WHOLE_UP_TO_DAYS * (last_s - first_s)
-    days = [datetime.fromtimestamp(time_s + site.longitude * 240, UTC).date() for time_s in middles_s]
+    days = [datetime.fromtimestamp(time_s + solar_offset_s(site), UTC).date() for time_s in middles_s]
     return [span(weather, site, day, 1) for day in days]
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from edge.config import Config
 from edge.files.weather import Weather
 from edge.links.link import Receiver
-from edge.links.text import TextDecoder, deliver, encode
-from edge.messages import Setpoint
+from edge.links.text import TextDecoder, deliver
+from edge.messages import Setpoint, encode
 from edge.simulation.baselines import fixed_irradiance_w_m2
 from edge.simulation.node import SimulatedNode
 from edge.simulation.sky import skies
