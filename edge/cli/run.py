@@ -57,7 +57,9 @@ def run(
         _log_to_stderr()
         link: Link
         gain_pct: Callable[[int], float | None] | None = None
-        config = None if simulate else _real_config(config_path)
+        if config_path is None and not simulate:
+            config_path = _default_config()
+        config = None if simulate else load_config(config_path)
         if config is None or config.link.kind == "simulated":
             from edge.cli.world import load_world
 
@@ -89,10 +91,10 @@ async def _serve(daemon: "Daemon", show: Callable[[], Coroutine[None, None, None
         await asyncio.wait([showing])
 
 
-def _real_config(path: Path | None) -> Config:
-    if path is None and not (path := Path("sunward.toml")).exists():
+def _default_config() -> Path:
+    if not (path := Path("sunward.toml")).exists():
         raise InputError("There is no sunward.toml here. Name a config with --config, or try it out with --simulate.")
-    return load_config(path)
+    return path
 
 
 def _real_link(config: Config, path: Path | None) -> Link:
@@ -100,9 +102,7 @@ def _real_link(config: Config, path: Path | None) -> Link:
 
     for key, value, supported in (("kind", config.link.kind, "serial"), ("format", config.link.format, "text")):
         if value != supported:
-            raise InputError(
-                f'{path or "sunward.toml"}: link.{key} = "{value}" is not in this version. Use "{supported}".'
-            )
+            raise InputError(f'{path}: link.{key} = "{value}" is not in this version. Use "{supported}".')
     return SerialLink(config.link, config.node[0].id)
 
 

@@ -74,3 +74,10 @@ def test_a_terminal_gets_the_live_view(monkeypatch):
     assert process.returncode == 0
     assert re.search(r"roof +tracking +[\d.]+° +[\d.]+° +[\d.]+ V +\d+ W +\d+ Wh +\+\d+%", text), text
     assert f"mosquitto_sub -h 127.0.0.1 -p {port} " in text
+
+
+def test_the_config_in_the_working_folder_can_choose_the_simulated_link(config_file, monkeypatch):
+    monkeypatch.setenv("SUNWARD_MQTT__PORT", str(free_port()))
+    config_file.write_text(config_file.read_text().replace("id = 1", "id = 7") + '[link]\nkind = "simulated"\n')
+    setpoints = json_lines(sunward("run", "--duration", 2, "--json", cwd=config_file.parent).stdout)
+    assert {setpoint["node"] for setpoint in setpoints} == {7}
