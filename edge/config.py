@@ -73,9 +73,10 @@ class WebSettings(Settings):
 
 
 class PanelSettings(Settings):
-    """A label or a module name; `edge.files.panel_label` checks that the values make a panel."""
+    """A label, a module name or a saved fit; `edge.files.panel_model` checks that they make a panel."""
 
     module: str | None = None
+    model: str | None = Field(default=None, min_length=1)
     isc_a: Number | None = None
     voc_v: Number | None = None
     imp_a: Number | None = None
@@ -86,6 +87,10 @@ class PanelSettings(Settings):
     beta_voc_pct_per_c: Number | None = None
     beta_voc_v_per_c: Number | None = None
     bypass_diodes: Whole = Field(default=3, ge=0, le=200)
+
+
+class InverterSettings(Settings):
+    model: str = Field(min_length=1, description="Name a file from sunward fit --model inverter --save.")
 
 
 _AXIS_KEYS = {"axis_azimuth_deg", "axis_tilt_deg", "rotation_range_deg", "ground_coverage_ratio"}
@@ -183,6 +188,7 @@ class NodeSettings(Settings):
     panel: PanelSettings
     mount: MountSettings = MountSettings()
     sensor: SensorSettings = SensorSettings()
+    inverter: InverterSettings | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -79,6 +79,7 @@ class Setpoint:
     sweep: bool = False
     rotation_deg: float | None = None  # a single axis only
     reason: str | None = None  # in stow and fault only
+    expected_ac_power_w: float | None = None  # with an inverter model only
 
 
 # Wide enough for any real sensor, and narrow enough to catch the codes of broken ones (-127 °C, 65535).

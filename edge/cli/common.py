@@ -1,6 +1,9 @@
 """Options and output that several commands share."""
 
 import math
+import re
+import sys
+from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +12,22 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
+from edge.errors import InputError
 from edge.messages import to_line
+
+FLAGS = {
+    "isc_a": "--isc",
+    "voc_v": "--voc",
+    "imp_a": "--imp",
+    "vmp_v": "--vmp",
+    "cells": "--cells",
+    "alpha_isc_pct_per_c": "--alpha-isc-pct",
+    "beta_voc_pct_per_c": "--beta-voc-pct",
+    "module": "--module",
+    "isc_stc_a": "--isc-stc",
+    "ideality_range": "--ideality-range",
+}
+_TABLES = (".csv", ".tsv", ".dat", ".xlsx")  # `--save *.csv` would overwrite the first of the measurements
 
 out = Console(markup=False, highlight=False, emoji=False)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap=True)
@@ -27,7 +45,8 @@ WeatherFile = Annotated[Path | None, typer.Option("--weather", help="Weather to 
 SiteText = Annotated[
     str | None, typer.Option("--site", metavar="LAT,LON[,M]", help="The simulated site, in place of the config's.")
 ]
-Zone = Annotated[str | None, typer.Option("--timezone", help="The zone of weather times that have no offset.")]
+Seed = Annotated[int, typer.Option("--seed", min=0, help="For ds and wdo.")]
+Save = Annotated[Path | None, typer.Option("--save", help="Write the model to this file, for predict or a node.")]
 Start = Annotated[datetime | None, typer.Option("--start", formats=["%Y-%m-%d"], help="The first day to simulate.")]
 
 
@@ -36,8 +55,33 @@ def print_json(payload: object) -> None:
 
 
 def warn(message: str) -> None:
-    err.print(f"warning: {message}", style="yellow")
+    if err.is_terminal:
+        err.print(f"warning: {message}", style="yellow")
+    else:
+        print(f"warning: {message}", file=sys.stderr)  # rich takes longer over a line than a fit takes
 
 
-def progress_bar() -> Progress:
-    return Progress(console=err, transient=True, disable=not err.is_terminal, redirect_stdout=False)
+def progress_bar(beside_output: bool = False) -> Progress:
+    """With `beside_output`, lines that are printed meanwhile go above the bar."""
+    shared = beside_output and out.is_terminal
+    return Progress(console=err, transient=True, disable=not err.is_terminal, redirect_stdout=shared)
+
+
+def check_output(flag: str, path: Path | None, inputs: Iterable[Path] = ()) -> None:
+    """Before the work, so that none is lost."""
+    if path is None:
+        return
+    if flag == "--plot" and path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{path}: --plot draws PNG, SVG or PDF. End the name in one of those.")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}. Make it first.")
+    if path.is_dir() or any(path.resolve() == other.resolve() for other in inputs):
+        raise InputError(f"{path}: is a folder, or a file that this command also uses. Give {flag} another name.")
+    if flag == "--save" and path.suffix.lower() in _TABLES:
+        raise InputError(f"{path}: --save writes JSON, and this name is that of a table. End it in .json.")
+
+
+def in_flags(message: str) -> str:
+    """A message about settings, for someone who gave them as flags."""
+    keys = "|".join(key for key in FLAGS if "_" in key)
+    return re.sub(rf"\b({keys}|cells(?= \(| is | from )|^module)\b", lambda match: FLAGS[match[1]], message)

@@ -10,11 +10,10 @@ import typer
 from edge.cli.common import Json, print_json, warn
 from edge.control import Controller
 from edge.errors import InputError
-from edge.files import load_config, panel_label
+from edge.files import inverter_model, load_config, panel_model
 from edge.files.recording import read_lines
 from edge.files.text import naming
 from edge.messages import MAX_LINE_BYTES, parse_message, to_json
-from edge.pv import Panel
 
 
 def replay(
@@ -25,7 +24,8 @@ def replay(
     """Run the controller alone: one setpoint line for each input line."""
     config = load_config(config_path)
     controllers = {
-        node.id: Controller(config.site, node, Panel.from_label(panel_label(node.panel))) for node in config.node
+        node.id: Controller(config.site, node, panel_model(node.panel), inverter=inverter_model(node))
+        for node in config.node
     }
     with naming(file):
         stream = cast(io.BufferedReader, sys.stdin.buffer) if str(file) == "-" else file.open("rb")

@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from edge.cli.common import ConfigFile, Json, SiteText, Start, WeatherFile, Zone, err, out, positive, print_json
+from edge.cli.common import ConfigFile, Json, SiteText, Start, WeatherFile, err, out, positive, print_json
+from edge.cli.file_flags import FOR_ANY_TABLE, FOR_TIMES, flags_given, with_file_flags
 from edge.config import Config
 from edge.errors import InputError
 from edge.files import load_config
+from edge.files.options import NO_OPTIONS, FileOptions
 from edge.files.recording import Recorder
 from edge.links.link import Link
 from edge.messages import to_json
@@ -32,12 +34,12 @@ _MORNING_DEG = 15.0
 _BEFORE_DAWN_DEG = -6.0
 
 
+@with_file_flags(*FOR_ANY_TABLE, *FOR_TIMES)
 def run(
     config_path: ConfigFile = None,
     simulate: Annotated[bool, typer.Option("--simulate", help="Use simulated nodes; needs no config.")] = False,
     weather: WeatherFile = None,
     site: SiteText = None,
-    zone: Zone = None,
     start: Start = None,
     speed: Annotated[
         float | None, typer.Option(callback=positive, help="Simulated seconds a second [default: 60].")
@@ -47,6 +49,7 @@ def run(
     ] = None,
     record: Annotated[Path | None, typer.Option(help="Append what the nodes send to this file, for replay.")] = None,
     as_json: Json = False,
+    options: FileOptions = NO_OPTIONS,
 ) -> None:
     """Run the daemon: readings in, setpoints out to the nodes and to MQTT."""
     with _stopping_quietly(), ExitStack() as stack:
@@ -63,12 +66,12 @@ def run(
         if config is None or config.link.kind == "simulated":
             from edge.cli.world import load_world
 
-            world = load_world(config_path, weather, site, zone)
+            world = load_world(config_path, weather, site, options)
             config, link = world.config, (simulated := _simulated_link(world, start and start.date(), speed))
             gain_pct = lambda node: simulated.harvests[node].gain_pct  # noqa: E731
         else:
-            given = {"--weather": weather, "--site": site, "--timezone": zone, "--start": start, "--speed": speed}
-            if stray := [flag for flag, value in given.items() if value is not None]:
+            given = {"--weather": weather, "--site": site, "--start": start, "--speed": speed}
+            if stray := [flag for flag, value in given.items() if value is not None] + flags_given(options):
                 raise InputError(f"{stray[0]} is for simulated nodes. Add --simulate, or leave it out.")
             link = _real_link(config, config_path)
 

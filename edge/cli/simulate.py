@@ -8,8 +8,20 @@ from rich import box
 from rich.table import Column, Table
 from rich.text import Text
 
-from edge.cli.common import ConfigFile, Json, SiteText, Start, WeatherFile, Zone, err, out, print_json, progress_bar
-from edge.errors import InputError
+from edge.cli.common import (
+    ConfigFile,
+    Json,
+    SiteText,
+    Start,
+    WeatherFile,
+    check_output,
+    err,
+    out,
+    print_json,
+    progress_bar,
+)
+from edge.cli.file_flags import FOR_ANY_TABLE, FOR_TIMES, with_file_flags
+from edge.files.options import NO_OPTIONS, FileOptions
 from edge.files.text import naming
 from edge.messages import format_time
 
@@ -25,27 +37,25 @@ _COLUMNS = {
 }
 
 
+@with_file_flags(*FOR_ANY_TABLE, *FOR_TIMES)
 def simulate(
     config_path: ConfigFile = None,
     weather: WeatherFile = None,
     site: SiteText = None,
-    zone: Zone = None,
     start: Start = None,
     days: Annotated[int | None, typer.Option(min=1, help="How many days in a row to simulate.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw power and angles to this PNG, SVG or PDF.")] = None,
     as_json: Json = False,
+    options: FileOptions = NO_OPTIONS,
 ) -> None:
     """Compare Sunward with a fixed panel, a computed-sun tracker and the LDR-difference sketch."""
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{plot}: --plot draws PNG, SVG or PDF. End the name in one of those.")
-    if plot and not plot.parent.is_dir():
-        raise InputError(f"{plot}: there is no folder {plot.parent}. Make it first.")
+    check_output("--plot", plot)
     # These wait until here because pvlib takes a second to import, which the other commands need not pay.
     from edge.cli.world import load_world
     from edge.simulation import climate
     from edge.simulation.compare import compare
 
-    world = load_world(config_path, weather, site, zone)
+    world = load_world(config_path, weather, site, options)
     config, first_day = world.config, start.date() if start else world.sunny_day
     if first_day or days:
         spans = [climate.span(world.weather, config.site, first_day, days or 1)]

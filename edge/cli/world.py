@@ -12,6 +12,7 @@ from edge.cli.common import warn
 from edge.config import Config, Site
 from edge.errors import InputError
 from edge.files import load_config
+from edge.files.options import FileOptions
 from edge.files.text import naming
 from edge.files.weather import Weather, read_weather
 from edge.simulation import climate
@@ -31,8 +32,10 @@ class World:
     sunny_day: date | None  # set where the weather is our choice
 
 
-def load_world(config_path: Path | None, weather_path: Path | None, site_text: str | None, zone: str | None) -> World:
-    weather = read_weather(weather_path, zone) if weather_path else None
+def load_world(
+    config_path: Path | None, weather_path: Path | None, site_text: str | None, options: FileOptions
+) -> World:
+    weather = read_weather(weather_path, options) if weather_path else None
     site = _parse_site(site_text) if site_text else None
     defaults = dict(DEMO)
     if known := site or (weather and weather.site):

@@ -11,7 +11,7 @@ from edge.control.plan import Problem, plan
 from edge.control.wind import WindGuard
 from edge.errors import InputError
 from edge.messages import Command, Message, Mode, Reading, Setpoint, Silence, Sweep
-from edge.pv import Panel
+from edge.pv import Inverter, PanelModel
 from edge.pv.roots import bracketed_root
 from edge.tracking.geometry import Pose, frame
 from edge.tracking.heads import LDR_NAMES
@@ -32,8 +32,10 @@ _HEATING_C_PER_W_M2 = 0.03  # an open-rack module in light wind: NOCT 44 °C
 class Controller:
     """One node's controller. The same messages and seed always give the same setpoints."""
 
-    def __init__(self, site: Site, node: NodeSettings, panel: Panel, seed: int = 0) -> None:
-        self._site, self._node, self._panel = site, node, panel
+    def __init__(
+        self, site: Site, node: NodeSettings, panel: PanelModel, seed: int = 0, *, inverter: Inverter | None = None
+    ) -> None:
+        self._site, self._node, self._panel, self._inverter = site, node, panel, inverter
         self._rng = np.random.default_rng([seed, node.id])
         self._drive = Drive(node.mount.at(site))
         self._wind = WindGuard(node.mount)
@@ -178,8 +180,9 @@ class Controller:
         if isinstance(mount, SingleAxis):
             azimuth_deg, tilt_deg, rotation_deg = round(azimuth_deg, 6), round(tilt_deg, 6), float(axes[0])
         sweep = self._wants_sweep and voltage_v is not None
+        ac_w = round(self._inverter.ac_power_w(power_w), 3) if self._inverter and power_w is not None else None
         return Setpoint(
-            self._node.id, time_s, mode, azimuth_deg, tilt_deg, voltage_v, power_w, sweep, rotation_deg, reason
+            self._node.id, time_s, mode, azimuth_deg, tilt_deg, voltage_v, power_w, sweep, rotation_deg, reason, ac_w
         )
 
     def _operating_point(self) -> tuple[float | None, float | None]:
@@ -193,7 +196,7 @@ class Controller:
             # Above the peak the panel is a voltage source, where a converter is stable.
             voltage_v = bracketed_root(lambda v: limit_w - v * circuit.current(v), voltage_v, circuit.voltage(0.0))
             power_w = limit_w
-        return round(voltage_v, 3), round(power_w, 3)
+        return round(float(voltage_v), 3), round(float(power_w), 3)
 
     def _sun(self, time_s: float) -> SunPosition:
         return sun_position(time_s, self._site.latitude, self._site.longitude, self._site.altitude_m)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.arrays import Array
-from edge.pv import Panel
+from edge.pv import PanelModel
 from edge.search import differential_search
 from edge.tracking.geometry import Pose
 from edge.tracking.light import Light
@@ -22,7 +22,7 @@ _VOLTAGE_REACH = 0.005
 
 @dataclass(frozen=True, slots=True)
 class Problem:
-    panel: Panel
+    panel: PanelModel
     mount: Mount
     light: Light
     cell_temp_c: float

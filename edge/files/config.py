@@ -11,11 +11,11 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
-from edge.config import Config, PanelSettings
+from edge.config import Config, InverterSettings, NodeSettings, PanelSettings
 from edge.errors import InputError, suggest
 from edge.files.labels import panel_label, unit_doubts
+from edge.files.panels import inverter_model, panel_model
 from edge.files.text import UNREADABLE, naming, read_text
-from edge.pv import Panel
 
 _PREFIX = "SUNWARD_"
 _PANEL_KEY = re.compile(rf"\b({'|'.join(PanelSettings.model_fields)})(?= \(| is missing| and | \")")
@@ -52,10 +52,25 @@ def load_config(path: Path | str | None, defaults: Mapping[str, Any] | None = No
             # A misspelt key also shows as a missing one; the misspelling is the cause.
             first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
             raise InputError(_explain(first, raw)) from None
+        folder = Path(path or "").parent
+        config = config.model_copy(update={"node": tuple(_beside(folder, node) for node in config.node)})
         for node in config.node:
             with naming(f'node "{node.name}"'):
                 _check_panel(node.panel)
+                inverter_model(node)
     return config
+
+
+def _beside(folder: Path, node: NodeSettings) -> NodeSettings:
+    """A saved model's path counts from the config's folder, since a service starts in another."""
+    tables = {"panel": node.panel, "inverter": node.inverter}
+    return node.model_copy(
+        update={
+            key: table.model_copy(update={"model": str(folder / os.path.expanduser(table.model))})  # noqa: PTH111
+            for key, table in tables.items()
+            if isinstance(table, PanelSettings | InverterSettings) and table.model
+        }
+    )
 
 
 def _toml(path: Path) -> dict[str, Any]:
@@ -76,10 +91,9 @@ def _toml(path: Path) -> dict[str, Any]:
 
 def _check_panel(panel: PanelSettings) -> None:
     try:
-        label = panel_label(panel)
-        if doubts := unit_doubts(panel, label):
+        if panel.model is None and (doubts := unit_doubts(panel, panel_label(panel))):
             raise InputError(doubts[0])
-        Panel.from_label(label)
+        panel_model(panel)
     except InputError as error:
         raise InputError(_PANEL_KEY.sub(r"panel.\1", str(error))) from None
 
@@ -99,7 +113,7 @@ def _explain(problem: ErrorDetails, raw: dict[str, Any]) -> str:
         remedy = {
             "site": "Add a [site] table with latitude and longitude.",
             "node": "Add a [[node]] table with an id, and a [node.panel] table under it.",
-            "panel": "Add a [node.panel] table with the label or a module name.",
+            "panel": "Add a [node.panel] table with the label, a module name or a saved model.",
         }
         return f"{prefix}{key} is missing. {remedy.get(key, 'Add it.')}"
     said = problem["msg"].removeprefix("Value error, ")

@@ -4,23 +4,51 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from edge.config import PanelSettings
 from edge.errors import InputError, suggest
 from edge.files.cec import cec_module
-from edge.files.table import Table, read_table
-from edge.files.text import UNREADABLE, naming, read_text
-from edge.pv import Label
+from edge.files.header import Layout
+from edge.files.headings import Column, Unit
+from edge.files.models import SavedModel, load_model
+from edge.files.options import NO_OPTIONS, FileOptions
+from edge.files.quantities import CELLS, IMP, ISC, VMP, VOC
+from edge.files.reader import read_table
+from edge.files.sheets import read_sheets
+from edge.files.table import Table
+from edge.files.text import naming
+from edge.pv import Inverter, Label
+from edge.pv.panel import REFERENCE_W_M2
+
+
+def _per_degree(base: str) -> dict[str, Unit]:
+    return {f"{prefix}{base}{degree}": Unit(scale) for prefix, scale in (("", 1), ("m", 1e-3)) for degree in "ck"}
+
 
 _KEY_POINTS = ("isc_a", "voc_v", "imp_a", "vmp_v", "cells")
 _COEFFICIENTS = (("alpha_isc_pct_per_c", "alpha_isc_a_per_c"), ("beta_voc_pct_per_c", "beta_voc_v_per_c"))
 _LABEL_KEYS = _KEY_POINTS + _COEFFICIENTS[0] + _COEFFICIENTS[1]
-_HEADINGS = {"name": (), "module": ()} | {key: (key[:3],) if key in _KEY_POINTS[:4] else () for key in _LABEL_KEYS}
-_UNITS = {"isc_a": "a", "imp_a": "a", "voc_v": "v", "vmp_v": "v"}
+_NAME = Column("name", "name", "panel, panel name, label")
+_MODULE = Column("module", "module", "module name", stands_alone=True)
+_PER_DEGREE = {"%c": Unit(1), "%k": Unit(1), "%": Unit(1)}
+_ALPHA = "alpha, alpha isc, alpha sc, α, α isc, tc isc, temperature coefficient of isc, temp coeff isc"
+_BETA = "beta, beta voc, beta oc, β, β voc, tc voc, temperature coefficient of voc, temp coeff voc"
+_COLUMNS = (
+    *(ISC, VOC, IMP, VMP, CELLS),
+    Column("alpha", _LABEL_KEYS[5], _ALPHA, _PER_DEGREE, needs_unit=True),
+    Column("alpha_sc", _LABEL_KEYS[6], _ALPHA, _per_degree("a"), needs_unit=True),
+    Column("beta", _LABEL_KEYS[7], _BETA, _PER_DEGREE, needs_unit=True),
+    Column("beta_oc", _LABEL_KEYS[8], _BETA, _per_degree("v"), needs_unit=True),
+)
+_LAYOUT = Layout((_NAME, _MODULE, *_COLUMNS), (("isc", "voc", "imp", "vmp", "cells"), ("module",)))
 
 
 def panel_label(panel: PanelSettings) -> Label:
     """The label that these settings give or name. Raises `InputError` if no panel could have it."""
     given = panel.model_dump(include=set(_LABEL_KEYS), exclude_none=True)
+    if panel.model is not None:
+        return _label_of(saved_fit(panel))
     if panel.module is not None:
         if given:
             raise InputError(f"module and {next(iter(given))} both describe the panel. Keep the name or the label.")
@@ -29,7 +57,9 @@ def panel_label(panel: PanelSettings) -> Label:
         keys = (*_KEY_POINTS, "alpha_isc_a_per_c", "beta_voc_v_per_c")
         given = {key: float(row[column]) for key, column in zip(keys, columns, strict=True)}
     if missing := [key for key in _KEY_POINTS if key not in given]:
-        raise InputError(f"{missing[0]} is missing. Give {', '.join(_KEY_POINTS)} from the label, or a module name.")
+        raise InputError(
+            f"{missing[0]} is missing. Give {', '.join(_KEY_POINTS)} from the label, a module name, or a saved model."
+        )
     given["cells"] = int(given["cells"])
     Label(*(given[key] for key in _KEY_POINTS))  # before dividing by them
     for (pct_key, key), whole in zip(_COEFFICIENTS, (given["isc_a"], given["voc_v"]), strict=True):
@@ -47,6 +77,23 @@ def panel_label(panel: PanelSettings) -> Label:
                     f"Check its sign; if it is a percentage, write it as {pct_key}."
                 ) from None
         raise
+
+
+def saved_fit(panel: PanelSettings) -> SavedModel:
+    if others := panel.model_dump(include={"module", *_LABEL_KEYS}, exclude_none=True):
+        raise InputError(f"model and {next(iter(others))} both describe the panel. Keep the saved model or the other.")
+    saved = load_model(str(panel.model))
+    if isinstance(saved.model, Inverter):
+        raise InputError(f"{panel.model}: is an inverter's model. Name it under [node.inverter].")
+    return saved
+
+
+def _label_of(saved: SavedModel) -> Label:
+    """What a maker would print for a panel that followed this model."""
+    points = saved.panel().at(REFERENCE_W_M2, np.array([25.0, 24.5, 25.5])).key_points()
+    isc_a, voc_v, imp_a, vmp_v = (float(values[0]) for values in points[:4])
+    alpha, beta = (100 * float((ends[2] - ends[1]) / ends[0]) for ends in points[:2])
+    return Label(isc_a, voc_v, imp_a, vmp_v, saved.cells(voc_v), alpha, beta)
 
 
 def unit_doubts(panel: PanelSettings, label: Label) -> list[str]:
@@ -71,39 +118,34 @@ def unit_doubts(panel: PanelSettings, label: Label) -> list[str]:
     return doubts
 
 
-def read_label_table(path: Path) -> tuple[list[tuple[int, str, Callable[[], PanelSettings]]], list[str]]:
+def read_label_table(
+    path: Path, options: FileOptions = NO_OPTIONS
+) -> tuple[list[tuple[int, str, Callable[[], PanelSettings]]], list[str]]:
     """Each row's line, name and a call that reads it, so that a bad row spoils no other; and any warnings."""
     with naming(path):
-        text = read_text(path)
-        try:
-            table = read_table(text, _HEADINGS, at_least=3)
-        except InputError:
-            table = read_table(text, _HEADINGS, at_least=1)  # a list of module names
+        table = read_table(read_sheets(path, options), _LAYOUT, options)
         if not table.rows:
             raise InputError("has no rows under its header. Add one for each label.")
-        if "module" not in table.columns and (missing := [key for key in _KEY_POINTS if key not in table.columns]):
-            raise InputError(f"has no {missing[0]} column. Head the columns {', '.join(_KEY_POINTS)}.")
-        for key, unit in _UNITS.items():
-            if table.units.get(key, "").lower() not in ("", unit):
-                raise InputError(f"{key} is in {table.units[key]}. Give it in {unit.upper()}.")
     # A misspelt coefficient would otherwise become the typical one, unnoticed.
-    warnings = [
-        f'{path}: the column "{heading}" is not read. {suggest(heading, _LABEL_KEYS)}'
-        for heading in table.others
-        if heading.lower().startswith(("alpha", "beta"))
+    warnings = table.warnings + [
+        f'the column "{heading}" is not read. {suggest(heading, _LABEL_KEYS)}'
+        for index, heading in enumerate(table.headings)
+        if heading.lower().startswith(("alpha", "beta", "α", "β")) and index not in table.positions.values()
     ]
-    if any(UNREADABLE in cell for _, cells in table.rows for cell in cells):
-        warnings.append(f"{path}: some names have characters that are not UTF-8. Save the file as UTF-8 to keep them.")
-    index = table.columns.get("name", table.columns.get("module"))
-    return [
+    index = table.positions.get(_NAME, table.positions.get(_MODULE))
+    rows: list[tuple[int, str, Callable[[], PanelSettings]]] = [
         (line, "" if index is None else "".join(cells[index : index + 1]), partial(_row, table, cells))
         for line, cells in table.rows
-    ], warnings
+    ]
+    if table.guessed_encoding and not all(name.isascii() for _, name, _ in rows):
+        warnings.append(f"It is not UTF-8, so its names are read as {table.guessed_encoding}. Or give --encoding.")
+    return rows, [f"{path}: {warning}" for warning in warnings]
 
 
 def _row(table: Table, cells: list[str]) -> PanelSettings:
-    values = {key: value for key in _LABEL_KEYS if (value := table.number(cells, key)) is not None}
+    present = (column for column in _COLUMNS if column in table)
+    values = {column.heading: value for column in present if (value := table.number(cells, column)) is not None}
     if values.get("cells", 0) % 1:
         raise InputError(f"cells ({values['cells']:g}) must be a whole number.")
     # Beside a label, a module column is only its name.
-    return PanelSettings.model_validate(values or {"module": table.text(cells, "module") or None})
+    return PanelSettings.model_validate(values or {"module": table.text(cells, _MODULE) or None})

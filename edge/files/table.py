@@ -1,101 +1,80 @@
-"""Delimited text with a header row: any common delimiter, decimal mark and preamble."""
+"""A table whose columns are known: its cells as text, and as numbers in Sunward's units."""
 
-import csv
 import math
-import re
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 
+import numpy as np
+
+from edge.arrays import Array
 from edge.errors import InputError
-
-_DELIMITERS = ",;\t| "
-_LONGEST_PREAMBLE = 100
-_BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
-_UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?P<mark>[.,])\d{3}((?P=mark)\d{3})*(?P<decimals>(?!(?P=mark))[.,]\d*)?")
+from edge.files.headings import Column, Unit, unit_key
+from edge.files.numbers import BLANKS, parse_number
+from edge.files.sheets import Row
 
 
-@dataclass(frozen=True)
+@dataclass
 class Table:
-    columns: dict[str, int]  # by the caller's own names
-    units: dict[str, str]  # as bracketed in the header; empty where there is none
-    others: list[str]  # headings that the caller does not know
-    width: int
-    rows: list[tuple[int, list[str]]]  # with their line numbers
+    positions: dict[Column, int]
+    headings: list[str]
+    rows: list[Row]
+    written_units: dict[Column, str] = field(default_factory=dict)  # empty where the file gives none
+    units: dict[Column, Unit] = field(default_factory=dict)
+    decimal_mark: str | None = None
+    preamble: list[Row] = field(default_factory=list)
+    breaks: list[int] = field(default_factory=list)  # the rows before which the header came again
+    has_lines: bool = True  # False where the rows are not the file's own
+    guessed_encoding: str | None = None
+    warnings: list[str] = field(default_factory=list)
 
-    def text(self, cells: list[str], column: str) -> str:
-        if any(cells[self.width :]):
+    def __contains__(self, column: Column) -> bool:
+        return column in self.positions
+
+    def text(self, cells: list[str], column: Column) -> str:
+        """Empty for an absent column."""
+        if any(cells[len(self.headings) :]):
             raise InputError(
-                f"has {len(cells)} cells under a header of {self.width}. "
+                f"has {len(cells)} cells under a header of {len(self.headings)}. "
                 "With decimal commas, separate the cells with semicolons."
             )
-        index = self.columns.get(column, len(cells))
+        index = self.positions.get(column, len(cells))
         return cells[index] if index < len(cells) else ""
 
-    def number(self, cells: list[str], column: str) -> float | None:
-        """None for an empty cell or an absent column."""
+    def number(self, cells: list[str], column: Column, gaps: tuple[float, ...] = ()) -> float | None:
+        """None for an empty cell, an absent column, or one of `gaps` as it is written."""
         text = self.text(cells, column)
-        if text.lower() in _BLANKS:
+        if text.lower() in BLANKS:
             return None
-        plain = "".join(text.replace("−", "-").lstrip("'").split())
-        if grouped := _GROUPED.fullmatch(plain):
-            if grouped["mark"] == "," and not grouped["decimals"] and self._decimal_mark is None:
-                raise InputError(f'{column} is "{text}", which could be thousands or decimals. Write it with no comma.')
-            if grouped["decimals"] or grouped["mark"] != (self._decimal_mark or "."):
-                plain = plain.replace(grouped["mark"], "")
-        plain = plain.replace(",", ".")
-        try:
-            value = float(plain)
-        except ValueError:
-            value = math.nan
+        value, written = math.nan if self.decimal_mark == "," else _plain(text), ""
         if not math.isfinite(value):
-            raise InputError(f'{column} is "{text[:40]}". Write a plain number, or leave the cell empty.')
-        return value
+            value, written = parse_number(text, self.decimal_mark, column.heading)
+        unit = self.units.get(column, Unit(1))
+        if written:
+            own = (column.units or {}).get(unit_key(written) or written)
+            if own is None or own.per_cm2:
+                raise InputError(f'{column.heading} is "{text[:40]}". Write a plain number, or leave the cell empty.')
+            unit = own
+        return None if value in gaps else (value + unit.offset) * unit.scale
 
-    @cached_property
-    def _decimal_mark(self) -> str | None:
-        """As shown by the first number that can be read only one way, which 1,234 and 1.234 cannot."""
-        for cell in (cell for _, cells in self.rows for cell in cells):
-            grouped = _GROUPED.fullmatch(cell)
-            if (found := re.fullmatch(r"-?[\d.,]*([.,])\d+", cell)) and (not grouped or grouped["decimals"]):
-                return found[1]
-        return None
-
-
-def read_table(text: str, spellings: Mapping[str, Collection[str]], at_least: int) -> Table:
-    """The table under the first row that names `at_least` of the columns.
-
-    `spellings` maps each column to its other headings. Case, punctuation and a bracketed unit are ignored.
-    """
-    known = {_bare(spelling): name for name, others in spellings.items() for spelling in (name, *others)}
-    lines = text.split("\n")
-    for skipped, line in enumerate(lines[:_LONGEST_PREAMBLE]):
-        for delimiter in _DELIMITERS:
-            header = next((cells for _, cells in _rows([line.lstrip("#")], delimiter, skipped)), [])
-            names = [known.get(_bare(heading)) for heading in header]
-            if len({*names} - {None}) < at_least:
-                continue
-            if twice := [name for name in names if name and names.count(name) > 1]:
-                raise InputError(f"line {skipped + 1}: two columns are headed {twice[0]}. Remove or rename one.")
-            columns = {name: index for index, name in enumerate(names) if name}
-            units = {name: "".join(_UNIT.findall(header[index])) for name, index in columns.items()}
-            others = [heading for heading, name in zip(header, names, strict=True) if heading and not name]
-            rows = _rows(lines[skipped + 1 :], delimiter, skipped + 1)
-            return Table(columns, units, others, len(header), [row for row in rows if row[1] != header])
-    raise InputError(f"has no header row that Sunward knows. Head the columns {', '.join(spellings)}.")
+    def numbers(self, column: Column) -> tuple[Array, dict[int, str]]:
+        """A whole column, with NaN where a cell is empty or bad; and what is wrong, by row."""
+        if column not in self:
+            return np.full(len(self.rows), np.nan), {}
+        index, width, unit = self.positions[column], len(self.headings), self.units.get(column, Unit(1))
+        texts = [cells[index] if index < len(cells) <= width else "" for _, cells in self.rows]
+        if self.decimal_mark == ",":
+            texts = ["" if "." in text else text.replace(",", ".") for text in texts]
+        values, faults = (np.array([_plain(text) for text in texts]) + unit.offset) * unit.scale, {}
+        for row in (~np.isfinite(values)).nonzero()[0].tolist():  # only these need the careful way
+            line, cells = self.rows[row]
+            try:
+                values[row] = math.nan if (value := self.number(cells, column)) is None else value
+            except InputError as error:
+                values[row], faults[row] = math.nan, f"line {line}: {error}" if self.has_lines else str(error)
+        return values, faults
 
 
-def _rows(lines: list[str], delimiter: str, skipped: int) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader((line.strip(" ") for line in lines), delimiter=delimiter, skipinitialspace=True)
+def _plain(text: str) -> float:
     try:
-        for raw in reader:
-            cells = [cell.strip() for cell in raw]
-            if any(cells) and not cells[0].startswith("#"):
-                yield skipped + reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(f"line {skipped + reader.line_num}: {error}. Is a quote left open?") from None
-
-
-def _bare(heading: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", _UNIT.sub("", heading).lower())
+        return math.nan if "_" in text else float(text)
+    except ValueError:
+        return math.nan

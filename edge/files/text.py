@@ -1,6 +1,8 @@
 """Bytes to text, however the editor saved them."""
 
 import codecs
+import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,8 +10,21 @@ from pathlib import Path
 from edge.errors import InputError
 
 UNREADABLE = "\ufffd"  # stands for each byte that is not in the file's encoding
-_MAX_BYTES = 100_000_000  # three years of weather at a row a minute
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+MAX_BYTES = 100_000_000  # three years of weather at a row a minute
+ZIP_MARK, OLD_WORKBOOK_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1255",
+    "cp1256",
+    "cp932",
+    "gb18030",
+    "cp949",
+    "cp950",
+]
 
 
 @contextmanager
@@ -24,7 +39,7 @@ def naming(place: object) -> Iterator[None]:
 
 
 def encoding_of(start: bytes) -> str:
-    """Legacy code pages are read as UTF-8: keys and numbers are ASCII in all of them."""
+    """Which kind of Unicode these first bytes are, if they are Unicode at all."""
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -35,12 +50,65 @@ def encoding_of(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_text(path: Path) -> str:
+def read_bytes(path: Path) -> bytes:
     with path.open("rb") as file:
-        raw = file.read(_MAX_BYTES + 1)
-    if len(raw) > _MAX_BYTES:
-        raise InputError(f"is larger than {_MAX_BYTES // 10**6} MB. Split it.")
-    if raw.startswith(_WORKBOOKS):
-        raise InputError("is a workbook or an archive. Save it as text, such as CSV.")
-    text = raw.decode(encoding_of(raw), errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+        raw = b"" if (too_large := path.stat().st_size > MAX_BYTES) else file.read(MAX_BYTES + 1)  # a pipe has no size
+    if too_large or len(raw) > MAX_BYTES:
+        raise InputError(f"is larger than {MAX_BYTES // 10**6} MB. Split it.")
+    return raw
+
+
+def read_text(path: Path) -> str:
+    """A file that must be Unicode, such as TOML or JSON."""
+    raw = read_bytes(path)
+    if raw.startswith((ZIP_MARK, OLD_WORKBOOK_MARK)):
+        raise InputError("is a workbook or an archive. Save it as text.")
+    return _tidied(raw.decode(encoding_of(raw), errors="replace"))
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Replace a file in one step, so that a full disk or a crash leaves the old one."""
+    if path.exists() and not path.is_file():
+        path.write_text(text, encoding="utf-8")  # a pipe or a device
+        return
+    path = path.resolve()
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with draft.open("w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def decode(raw: bytes, encoding: str | None = None) -> tuple[str, str | None]:
+    """The text, and its legacy code page if one had to be guessed."""
+    try:
+        return _tidied(raw.decode(encoding or encoding_of(raw))), None
+    except LookupError:
+        raise InputError(f'--encoding "{encoding}" is unknown. Give one like cp1252, cp1251 or shift_jis.') from None
+    except UnicodeError:
+        if encoding:
+            raise InputError(f"is not in {encoding}. Give another --encoding, or leave that out.") from None
+    if encoding_of(raw) != "utf-8-sig" or raw.startswith(codecs.BOM_UTF8):
+        return _tidied(raw.decode(encoding_of(raw), errors="replace")), None  # Unicode, but damaged
+    guess = _code_page(raw)
+    return _tidied(raw.decode(guess, errors="replace")), guess
+
+
+def _code_page(raw: bytes) -> str:
+    """Western text has a few odd bytes among ASCII ones, too few for statistics. Other scripts have whole words."""
+    if not (word := re.search(rb"[\x80-\xff]{4}", raw)):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    start = raw.rfind(b"\n", 0, word.start()) + 1
+    lines = [line for line in raw[start : start + 100_000].splitlines() if not line.isascii()]
+    best = from_bytes(b"\n".join(lines[:200]), cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
+
+
+def _tidied(text: str) -> str:
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")

@@ -1,48 +1,58 @@
-"""Weather from CSV, TMY3 and EPW files."""
+"""Weather from tables, TMY3 and EPW files."""
 
 import csv
 import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from edge.arrays import Array
 from edge.config import Site
 from edge.errors import InputError
-from edge.files.table import Table, read_table
-from edge.files.text import naming, read_text
-from edge.messages import FIRST_DATE_S, format_time, parse_time
+from edge.files.header import Layout
+from edge.files.headings import Column, Unit
+from edge.files.options import NO_OPTIONS, FileOptions
+from edge.files.quantities import HEAT, LIGHT
+from edge.files.reader import read_table
+from edge.files.sheets import read_sheets
+from edge.files.table import Table
+from edge.files.text import naming
+from edge.files.times import DATE, TIME, TIME_COLUMNS, Clock, zone_named
+from edge.messages import format_time
 
-_HEADINGS = {
-    "time": ("timestamp", "datetime", "time utc", "unix time"),
-    "date": (),
-    "ghi": ("ghi_w_m2", "global horizontal"),
-    "dni": ("dni_w_m2", "direct normal"),
-    "dhi": ("dhi_w_m2", "diffuse horizontal"),
-    "temp_air": ("temp_air_c", "air temperature", "air temp", "temperature", "dry-bulb"),
-    "wind_speed": ("wind_speed_m_s", "wind_m_s", "wind", "wspd"),
-}
-# Units by their letters alone, since a legacy code page loses ° and ²; each with an offset and a scale.
-_LIGHT_UNITS = {"wm": (0, 1), "kwm": (0, 1000)}
-_UNITS: dict[str, dict[str, tuple[float, float]]] = {
-    "ghi": dict(_LIGHT_UNITS),
-    "dni": dict(_LIGHT_UNITS),
-    "dhi": dict(_LIGHT_UNITS),
-    "temp_air": {"c": (0, 1), "degc": (0, 1), "f": (-32, 5 / 9), "degf": (-32, 5 / 9), "k": (-273.15, 1)},
-    "wind_speed": {"ms": (0, 1), "kmh": (0, 1 / 3.6), "mph": (0, 0.44704), "kn": (0, 1852 / 3600)},
-}
+_NOT_WEATHER = "source uncert uncertainty flag std max min peak clearsky clear illum"
+_GHI = Column(
+    "ghi",
+    "ghi",
+    "global horizontal, global horizontal irradiance",
+    LIGHT,
+    "ghi global",
+    f"{_NOT_WEATHER} poa tilted normal",
+)
+_DNI = Column("dni", "dni", "direct normal, direct normal irradiance", LIGHT, "dni", _NOT_WEATHER)
+_DHI = Column(
+    "dhi", "dhi", "diffuse horizontal, diffuse horiz, diffuse horizontal irradiance", LIGHT, "dhi", _NOT_WEATHER
+)
+_AIR = Column("temp_air", "temp_air", "air temperature, air temp, temperature, dry-bulb, ambient temperature", HEAT)
+_SPEEDS = {"ms": 1, "kmh": 1 / 3.6, "mph": 0.44704, "kn": 1852 / 3600, "knots": 1852 / 3600}
+_WIND = Column(
+    "wind_speed",
+    "wind_speed",
+    "wind, wspd",
+    {name: Unit(scale) for name, scale in _SPEEDS.items()},
+    "wind",
+    f"{_NOT_WEATHER} direction dir gust chill",
+)
 _LIGHT_RANGE = (-100, 2500, "W/m²")
-_RANGES = dict.fromkeys(("ghi", "dni", "dhi"), _LIGHT_RANGE) | {
-    "temp_air": (-90, 65, "°C"),
-    "wind_speed": (0, 120, "m/s"),
-}
-_EPW_COLUMNS = {"month": 1, "day": 2, "hour": 3, "temp_air": 6, "ghi": 13, "dni": 14, "dhi": 15, "wind_speed": 21}
-_EPW_MISSING = {"temp_air": 99.9, "wind_speed": 999.0}
+_RANGES = dict.fromkeys((_GHI, _DNI, _DHI), _LIGHT_RANGE) | {_AIR: (-90, 65, "°C"), _WIND: (0, 120, "m/s")}
+_LAYOUT = Layout((*TIME_COLUMNS, *_RANGES), (("time", "ghi"), ("date", "ghi"), ("year", "hour", "ghi")), "W/m2")
+_EPW_COLUMNS = {_AIR: 6, _GHI: 13, _DNI: 14, _DHI: 15, _WIND: 21}
+_EPW_GAPS = {_AIR: 99.9, _WIND: 999.0}
+_GAP = 9999.0  # loggers' code for one, as is anything from −999 down
 _LONG_GAP_S = 2 * 3600
 
 
@@ -56,63 +66,38 @@ class Weather:
     warnings: list[str] = field(default_factory=list)
 
 
-def read_weather(path: Path, zone_name: str | None = None) -> Weather:
-    """`zone_name` applies to those times of a CSV file that have no offset."""
-    zone = _zone(zone_name) if zone_name else None
+def read_weather(path: Path, options: FileOptions = NO_OPTIONS) -> Weather:
+    if options.timezone:
+        zone_named(options.timezone)  # a wrong name is no fault of the file
     with naming(path):
-        text = read_text(path).lstrip("\n")
-        if text[:10].lstrip('"').upper().startswith("LOCATION"):
-            return _epw(text)
-        table = read_table(text, _HEADINGS, at_least=2)
-        for column in ("time", "ghi"):
-            if column not in table.columns:
-                raise InputError(f"has no {column} column. Head the columns time, {', '.join(_UNITS)}.")
-        if table.units.get("date") == "MM/DD/YYYY" and table.units["time"] == "HH:MM":
-            return _tmy3(text, table)
-        return _assemble(table, lambda cells: _instant(table, cells, zone))
+        sheets = read_sheets(path, options)
+        lines = sheets[0].lines if sheets else []
+        first = next((line.replace("\t", ",") for line in lines if line.strip()), "")
+        if re.match(r'"?LOCATION"?,([^,]*,){8}', first, re.IGNORECASE):
+            return _epw(first, lines)
+        table = read_table(sheets, _LAYOUT, options)
+        if table.written_units.get(DATE) == "MM/DD/YYYY" and table.written_units.get(TIME) == "HH:MM":
+            return _tmy3(first, table)
+        return _assemble(table, Clock(table, options).instant)
 
 
-def _zone(name: str) -> tzinfo:
-    try:
-        if re.fullmatch(r"[-+]\d\d:\d\d", name):
-            return datetime.strptime(name, "%z").tzinfo or UTC
-        return ZoneInfo(name)
-    except (ValueError, KeyError, OSError):
-        raise InputError(f'--timezone "{name}" is unknown. Give one like Europe/Berlin, UTC or +02:00.') from None
-
-
-def _instant(table: Table, cells: list[str], zone: tzinfo | None) -> float:
-    text = table.text(cells, "time")
-    if re.match(r"\d\d?:", text):
-        text = f"{table.text(cells, 'date')} {text}".strip()
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        if (time_s := parse_time(text)) < FIRST_DATE_S:
-            raise InputError(f'time "{text}" is no date. Write ISO 8601 with an offset, or Unix seconds.') from None
-        return time_s
-    if moment.tzinfo is None and zone is None:
-        raise InputError(f'time "{text}" has no offset. Name its zone with --timezone.')
-    return parse_time(moment.replace(tzinfo=moment.tzinfo or zone).timestamp())
-
-
-def _tmy3(text: str, table: Table) -> Weather:
-    site, zone = _station(text, latitude=4, longitude=5, altitude=6, zone=3)
-    year = _typical_year(any(re.match("0?2/29/", table.text(cells, "date")) for _, cells in table.rows), zone)
+def _tmy3(first: str, table: Table) -> Weather:
+    site, zone = _station(first, latitude=4, longitude=5, altitude=6, zone=3)
+    year = _typical_year(any(re.match("0?2/29/", table.text(cells, DATE)) for _, cells in table.rows), zone)
 
     def middle(cells: list[str]) -> float:
-        month, day, _ = table.text(cells, "date").split("/")
-        hour, minute, *_ = table.text(cells, "time").split(":")
+        month, day, _ = table.text(cells, DATE).split("/")
+        hour, minute, *_ = table.text(cells, TIME).split(":")
         return year(int(month), int(day), int(hour) + int(minute) / 60 - 0.5)
 
     return _assemble(table, middle, site)
 
 
-def _epw(text: str) -> Weather:
-    site, zone = _station(text, latitude=6, longitude=7, altitude=9, zone=8)
-    lines = enumerate(text.split("\n"), 1)
-    rows = [(line, row.split(",")) for line, row in lines if re.match(r"\s*\d+,", row)]
-    table = Table(_EPW_COLUMNS, {}, [], 99, rows)
+def _epw(first: str, lines: list[str]) -> Weather:
+    site, zone = _station(first, latitude=6, longitude=7, altitude=9, zone=8)
+    text = "\n".join(lines)
+    rows = [(line, row.split(",")) for line, row in enumerate(lines, 1) if re.match(r"\s*\d+,", row)]
+    table = Table(_EPW_COLUMNS, [""] * 99, rows)
     periods = re.search(r"^DATA PERIODS,\s*\d+,\s*([1-9]\d*)", text, re.MULTILINE)
     per_hour = int(periods[1]) if periods else 1
     year = _typical_year(bool(re.search(r"^\s*\d+,0?2,29,", text, re.MULTILINE)), zone)
@@ -122,13 +107,13 @@ def _epw(text: str) -> Weather:
         end_h = hour if per_hour == 1 else hour - 1 + (minute or 60) / 60
         return year(month, day, end_h - 0.5 / per_hour)
 
-    return _assemble(table, middle, site, _EPW_MISSING)
+    return _assemble(table, middle, site, _EPW_GAPS)
 
 
-def _station(text: str, *, latitude: int, longitude: int, altitude: int, zone: int) -> tuple[Site, tzinfo]:
+def _station(first: str, *, latitude: int, longitude: int, altitude: int, zone: int) -> tuple[Site, tzinfo]:
     """The site and time zone, from these cells of the first line."""
     try:
-        cells = next(csv.reader([text.partition("\n")[0]]))
+        cells = next(csv.reader([first]))
         site = Site(
             latitude=float(cells[latitude]), longitude=float(cells[longitude]), altitude_m=float(cells[altitude])
         )
@@ -149,14 +134,13 @@ def _assemble(
     table: Table,
     instant: Callable[[list[str]], float],
     site: Site | None = None,
-    missing: dict[str, float] | None = None,
+    gaps: dict[Column, float] | None = None,
 ) -> Weather:
-    columns = [column for column in _UNITS if column in table.columns]
-    readers = [_reader(table, column, (missing or {}).get(column)) for column in columns]
+    columns = {column: (gaps or {}).get(column, _GAP) for column in _RANGES if column in table}
     by_time: dict[float, list[float]] = {}
     for line, cells in table.rows:
         try:
-            time_s, row = instant(cells), [read(cells) for read in readers]
+            time_s, row = instant(cells), [_value(table, cells, *pair) for pair in columns.items()]
         except InputError as error:
             raise InputError(f"line {line}: {error}") from None
         except (ValueError, OverflowError):
@@ -167,8 +151,10 @@ def _assemble(
         raise InputError("needs at least two rows of weather under its header.")
 
     times_s = np.array(sorted(by_time))
-    values, warnings = {}, []
-    for column, series in zip(columns, np.array([by_time[time_s] for time_s in times_s]).T, strict=True):
+    values, warnings = {}, table.warnings
+    for column, series in zip(
+        (column.name for column in columns), np.array([by_time[time_s] for time_s in times_s]).T, strict=True
+    ):
         known = np.isfinite(series)
         if known.any():
             values[column] = np.interp(times_s, times_s[known], series[known])
@@ -186,22 +172,15 @@ def _assemble(
     return Weather(times_s, values, site, warnings)
 
 
-def _reader(table: Table, column: str, missing_code: float | None) -> Callable[[list[str]], float]:
-    """Reads a column's cell in Sunward's unit; NaN where it is missing."""
+def _value(table: Table, cells: list[str], column: Column, gap: float) -> float:
+    """In Sunward's unit; NaN where it is missing."""
     low, high, unit = _RANGES[column]
-    letters = re.sub("[^a-z]", "", table.units.get(column, "").lower())
-    if letters and letters not in _UNITS[column]:
-        raise InputError(f'{column} is in "{table.units[column]}". Give it in {unit}.')
-    offset, scale = _UNITS[column].get(letters, (0, 1))
-
-    def read(cells: list[str]) -> float:
-        value = table.number(cells, column)
-        if value is None or value <= -999 or value in (9999, missing_code):  # loggers' codes for a gap
-            return math.nan
-        if not low <= (converted := (value + offset) * scale) <= high:
-            raise InputError(
-                f"{column} ({value:g}) is outside {low} to {high} {unit}. Check its unit, or empty the cell."
-            )
-        return converted
-
-    return read
+    value, scale = table.number(cells, column, (_GAP, gap)), table.units.get(column, Unit(1))
+    if value is None or value / scale.scale - scale.offset <= -999:
+        return math.nan
+    if not low <= value <= high:
+        raise InputError(
+            f"{column.name} ({table.text(cells, column)}) is outside {low} to {high} {unit}. "
+            f"Give its unit with --unit {column.name}=UNIT, or empty the cell."
+        )
+    return value

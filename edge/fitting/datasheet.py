@@ -1,18 +1,18 @@
-"""A label to a model, solved directly or by Differential Search."""
+"""A label to a model, solved directly or by a population search."""
 
-from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from edge.arrays import Array, Values
+from edge.fitting.measurements import SearchMethod, check_choice
+from edge.fitting.result import parameters_of
 from edge.pv import KeyPoints, Label, Panel
-from edge.pv.panel import MAX_SHUNT_RATIO, REFERENCE_W_M2, THERMAL_V
+from edge.pv.panel import MAX_SHUNT_RATIO, PLAUSIBLE_IDEALITY, REFERENCE_W_M2, THERMAL_V
 from edge.search import differential_search
+from edge.search.rounds import search_in_rounds
 
-Method = Literal["auto", "ds"]
-
-_PLAUSIBLE_IDEALITY = (0.7, 2.5)  # a cell's; 1 to 2 in theory
 _WORTH_A_WARNING = 1e-3  # eq. 8: about the rounding of a label's last digit
 _BETA_WEIGHT = 1e-3  # small, so that the key points win where no physical model meets all five conditions
 
@@ -20,7 +20,7 @@ _BETA_WEIGHT = 1e-3  # small, so that the key points win where no physical model
 @dataclass(frozen=True, slots=True)
 class LabelFit:
     label: Label
-    method: Method
+    method: SearchMethod
     panel: Panel
 
     def summary(self) -> dict[str, Any]:
@@ -30,7 +30,7 @@ class LabelFit:
         error = float(normalised_error(points, label))
         ideality = panel.a_ref / (label.cells * THERMAL_V)
         warnings = []
-        if not _PLAUSIBLE_IDEALITY[0] <= ideality <= _PLAUSIBLE_IDEALITY[1]:
+        if not PLAUSIBLE_IDEALITY[0] <= ideality <= PLAUSIBLE_IDEALITY[1]:
             warnings.append(
                 f"This label needs an ideality of {ideality:.2f} a cell, where 1 to 2 is usual. Check the cell "
                 "count (cells in series: half of the total for half-cut cells) and the four key points."
@@ -41,7 +41,7 @@ class LabelFit:
             "model": "de-soto",
             "source": "datasheet",
             "method": self.method,
-            "parameters": asdict(panel),
+            "parameters": parameters_of(panel),
             **points._asdict(),
             "cells": label.cells,
             "ideality": ideality,
@@ -51,8 +51,9 @@ class LabelFit:
         }
 
 
-def fit_label(label: Label, method: Method = "auto", seed: int = 0) -> LabelFit:
-    return LabelFit(label, method, _search(label, seed) if method == "ds" else Panel.from_label(label))
+def fit_label(label: Label, method: SearchMethod = "auto", seed: int = 0) -> LabelFit:
+    check_choice("method", method, SearchMethod)
+    return LabelFit(label, method, Panel.from_label(label) if method == "auto" else _search(label, method, seed))
 
 
 def normalised_error(points: KeyPoints, label: Label) -> Values:
@@ -65,27 +66,33 @@ def _misses(points: KeyPoints, label: Label) -> Array:
     return np.array([got / want - 1 for got, want in zip(points[:4], wanted, strict=True)])
 
 
-def _search(label: Label, seed: int) -> Panel:
-    """All five parameters by DS alone, with no seed from the direct solution and no polish."""
+def _search(label: Label, method: SearchMethod, seed: int) -> Panel:
+    """All five parameters by the search alone, with no seed from the direct solution and no polish."""
     label_ohm = label.voc_v / label.isc_a
 
     def panels(rows: Array) -> Panel:
         # DS mostly moves one coordinate at a time, so it searches in ones that barely interact:
         # the two ends of the curve stand for IL and I0, and the knee's voltage drop for Rs.
         isc_a, voc_v, a_v, knee_v, g = rows.T
-        rs = np.maximum(knee_v - a_v * np.log1p(label.vmp_v / a_v), 0) / label.imp_a
+        rs = np.abs(knee_v - a_v * np.log1p(label.vmp_v / a_v)) / label.imp_a
         il = isc_a * (1 + rs * g)
         return Panel(il, (il - g * voc_v) / np.expm1(voc_v / a_v), rs, 1 / g, a_v, label.alpha_a_per_c)
 
-    def cost(rows: Array) -> Array:
+    def misses(rows: Array) -> Array:
         panel = panels(rows)
         points = panel.at(REFERENCE_W_M2, 25.0).key_points()
         beta_miss = panel.voc_slope_v_per_c(points.voc_v) / label.beta_v_per_c - 1
-        # Eq. 8's terms are squared: its absolute values form creases along which DS stalls.
-        return np.asarray((_misses(points, label) ** 2).sum(axis=0) + (_BETA_WEIGHT * beta_miss) ** 2)
+        return np.vstack([_misses(points, label), _BETA_WEIGHT * beta_miss]).T
+
+    def cost(rows: Array) -> Array:
+        # Eq. 8's terms are squared: its absolute values form creases along which a search stalls.
+        return np.asarray((misses(rows) ** 2).sum(axis=1))
 
     low = [0.9 * label.isc_a, 0.9 * label.voc_v, label.voc_v / 200, 0, 1 / (MAX_SHUNT_RATIO * label_ohm)]
     high = [1.1 * label.isc_a, 1.1 * label.voc_v, label.voc_v / 8, 0.7 * label.voc_v, 0.8 / label_ohm]
-    best = differential_search(cost, low, high, seed=seed, generations=6000, good_enough=1e-13)
-    found = Panel(**{name: float(value) for name, value in asdict(panels(best.position)).items()})
+    if method == "ds":
+        best = differential_search(cost, low, high, seed=seed, generations=6000, good_enough=1e-13).position
+    else:
+        best = search_in_rounds("wdo", misses, np.array(low), np.array(high), seed)
+    found = Panel(**parameters_of(panels(best)))
     return found.with_voc_slope(label)

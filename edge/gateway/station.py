@@ -7,8 +7,7 @@ from typing import Any
 
 from edge.config import Config, NodeSettings
 from edge.control import Controller
-from edge.files import panel_label
-from edge.fitting.datasheet import fit_label
+from edge.files.panels import inverter_model, model_summary, panel_model
 from edge.gateway.mqtt import Publisher
 from edge.messages import Message, Reading, Setpoint, Silence, to_json, to_line
 
@@ -31,9 +30,8 @@ class Station:
         self._unpublished: dict[str, dict[str, Any]] = {}
         self._health = ""
 
-        fit = fit_label(panel_label(node.panel))
-        self.controller = Controller(config.site, node, fit.panel)
-        model = fit.summary()
+        self.controller = Controller(config.site, node, panel_model(node.panel), inverter=inverter_model(node))
+        model = model_summary(node.panel)
         for warning in model["warnings"]:
             log.warning("%s: %s", self.name, warning)
         self._publish("model", to_line({"node": node.id, **model}), qos=1)

@@ -66,7 +66,7 @@ class Circuit:
         if isinstance(spare_a + i0 + g + a, float):
             x = _diode_x_scalar(spare_a, i0, g * a)
         else:
-            x = _diode_x_array(*np.broadcast_arrays(spare_a, i0, g * a))
+            x = _diode_x_array(np.asarray(spare_a), np.asarray(i0)[()], np.asarray(g * a)[()])
         return a * x - current_a * rs
 
     def max_power_point(self) -> OperatingPoint:

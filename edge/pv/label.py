@@ -1,7 +1,7 @@
 """A panel's label: what the maker prints on its back."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 from edge.errors import InputError
 
@@ -10,7 +10,7 @@ TYPICAL_ALPHA_PCT_PER_C = 0.05
 TYPICAL_BETA_PCT_PER_C = -0.33
 
 # Wide enough for every label in the CEC library, multi-junction and shingled modules included.
-_VOLTS_PER_CELL = (0.08, 3.2)
+VOLTS_PER_CELL = (0.08, 3.2)
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,8 +26,8 @@ class Label:
     beta_voc_pct_per_c: float = TYPICAL_BETA_PCT_PER_C
 
     def __post_init__(self) -> None:
-        values = asdict(self)
-        for key in ("isc_a", "voc_v", "imp_a", "vmp_v", "cells"):
+        values = {key: getattr(self, key) for key in ("isc_a", "voc_v", "imp_a", "vmp_v", "cells")}
+        for key in values:
             if not 1e-9 <= values[key] <= 1e6:
                 raise InputError(f"{key} ({values[key]:g}) must be above 0 and below a million. Check the label.")
         for peak, end in (("vmp_v", "voc_v"), ("imp_a", "isc_a")):
@@ -37,22 +37,12 @@ class Label:
             # An I-V curve is concave, so its peak lies in the upper half of both axes.
             if values[peak] <= values[end] / 2:
                 raise InputError(pair % "more than half of" + " Check both, and their units.")
-        if not _VOLTS_PER_CELL[0] <= self.voc_v / self.cells <= _VOLTS_PER_CELL[1]:
+        if not VOLTS_PER_CELL[0] <= self.voc_v / self.cells <= VOLTS_PER_CELL[1]:
             raise InputError(
                 f"cells ({self.cells}): the cell count looks wrong, at {self.voc_v / self.cells:.2f} V a cell. "
                 f"Give the cells in series: about {math.ceil(self.voc_v / 0.65)} for silicon."
             )
-        if not abs(self.alpha_isc_pct_per_c) <= 1:
-            raise InputError(
-                f"alpha_isc_pct_per_c ({self.alpha_isc_pct_per_c:g}) must be between -1 and 1 %/°C, "
-                "and is typically 0.05. Is it in mA/K? Divide by 10 and by isc_a."
-            )
-        if not -1.5 <= self.beta_voc_pct_per_c < 0:
-            remedy = "Is the minus sign missing?" if self.beta_voc_pct_per_c > 0 else "Check its unit."
-            raise InputError(
-                f"beta_voc_pct_per_c ({self.beta_voc_pct_per_c:g}) must be below 0 and at least -1.5 %/°C, "
-                f"and is typically -0.3. {remedy}"
-            )
+        check_coefficients(self.alpha_isc_pct_per_c, self.beta_voc_pct_per_c)
 
     @property
     def alpha_a_per_c(self) -> float:
@@ -61,3 +51,17 @@ class Label:
     @property
     def beta_v_per_c(self) -> float:
         return self.beta_voc_pct_per_c / 100 * self.voc_v
+
+
+def check_coefficients(alpha_isc_pct_per_c: float | None, beta_voc_pct_per_c: float | None) -> None:
+    if alpha_isc_pct_per_c is not None and not abs(alpha_isc_pct_per_c) <= 1:
+        raise InputError(
+            f"alpha_isc_pct_per_c ({alpha_isc_pct_per_c:g}) must be between -1 and 1 %/°C, "
+            "and is typically 0.05. Is it in mA/K? Divide by 10 and by isc_a."
+        )
+    if beta_voc_pct_per_c is not None and not -1.5 <= beta_voc_pct_per_c < 0:
+        remedy = "Is the minus sign missing?" if beta_voc_pct_per_c > 0 else "Check its unit."
+        raise InputError(
+            f"beta_voc_pct_per_c ({beta_voc_pct_per_c:g}) must be below 0 and at least -1.5 %/°C, "
+            f"and is typically -0.3. {remedy}"
+        )

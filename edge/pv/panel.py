@@ -12,10 +12,12 @@ from edge.pv.label import Label
 from edge.pv.roots import bracketed_root
 
 BOLTZMANN_EV_PER_K = 1.380649e-23 / 1.602176634e-19
+ZERO_C_K = 273.15
 REFERENCE_K = 298.15
 REFERENCE_W_M2 = 1000.0
 THERMAL_V = BOLTZMANN_EV_PER_K * REFERENCE_K
 
+PLAUSIBLE_IDEALITY = (0.7, 2.5)  # a cell's; 1 to 2 in theory
 MAX_SHUNT_RATIO = 1e4  # Rsh over Voc/Isc: past this the shunt does nothing, and JSON has no infinity
 _VOC_OVER_A = (2.0, 600.0)  # real panels have 15 to 40; the top keeps I0 a normal float
 
@@ -86,8 +88,11 @@ class Panel:
             return max(float(panel.voc_slope_v_per_c(label.voc_v)) / label.beta_v_per_c - 1, -room)
 
         low_v, high_v = label.voc_v / _VOC_OVER_A[1], label.voc_v / _VOC_OVER_A[0]
+        # Batzelis and Papathanassiou (2016): silicon's a, from the two coefficients alone.
+        alpha, beta = (REFERENCE_K * pct / 100 for pct in (label.alpha_isc_pct_per_c, label.beta_voc_pct_per_c))
+        guess_v = label.voc_v * (1 - beta) / (50.1 - alpha)
         # Stepping just inside keeps a root that lies on the limit physical.
-        a_v = bracketed_root(excess, low_v, high_v) * (1 - 1e-9)
+        a_v = bracketed_root(excess, low_v, high_v, guess_v) * (1 - 1e-9)
         panel, _ = _through_key_points(label, a_v)
         if panel is None:
             fill_pct = 100 * label.imp_a * label.vmp_v / (label.isc_a * label.voc_v)
@@ -115,7 +120,9 @@ def _through_key_points(label: Label, a_v: float) -> tuple[Panel | None, float]:
         return flatness, diode_a, g
 
     series_room = -solve(0.0)[0]
-    rs = bracketed_root(lambda rs: solve(rs)[0], 0.0, (voc - vmp) / imp * (1 - 1e-6))
+    shuntless_ohm = max(voc - vmp - a_v * math.log1p(vmp / a_v), 0.01 * (voc - vmp)) / imp
+    most_ohm = (voc - vmp) / imp * (1 - 1e-6)
+    rs = bracketed_root(lambda rs: solve(rs)[0], 0.0, most_ohm, shuntless_ohm) if series_room > 0 else 0.0
     _, diode_a, g = solve(rs)
     room = min(series_room, g * voc / isc - 1 / MAX_SHUNT_RATIO)
     if room < 0:

@@ -1,5 +1,7 @@
-"""Population searches. They know nothing of PV."""
+"""Searches for a minimum. They know nothing of PV."""
 
-from edge.search.differential import SearchResult, differential_search
+from edge.search.box import SearchResult
+from edge.search.differential import differential_search
+from edge.search.wind import wind_driven_search
 
-__all__ = ["SearchResult", "differential_search"]
+__all__ = ["SearchResult", "differential_search", "wind_driven_search"]

@@ -4,22 +4,14 @@
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from edge.arrays import Array
-from edge.errors import InputError
+from edge.search.box import SearchResult, checked_box, checked_costs, first_population
 
 _BLOCK = 32  # generations whose random numbers are drawn together, which halves the cost of a small search
-
-
-@dataclass(frozen=True, slots=True)
-class SearchResult:
-    position: Array
-    cost: float
-    generations: int
 
 
 def differential_search(
@@ -39,22 +31,10 @@ def differential_search(
     as worst. Rows of `starts` join the first population, clipped to the box, so the result is never worse
     than the best of them. The search ends early once the cost is at or below `good_enough`.
     """
-    floor, ceiling = np.atleast_1d(np.asarray(low, float)), np.atleast_1d(np.asarray(high, float))
-    if floor.ndim != 1 or floor.shape != ceiling.shape or not floor.size:
-        raise InputError("low and high must be two flat lists of the same length.")
-    if not (np.isfinite(floor).all() and np.isfinite(ceiling).all() and (floor <= ceiling).all()):
-        raise InputError("Each bound must be finite, with low at or below high.")
-    first = np.empty((0, floor.size)) if starts is None else np.atleast_2d(np.asarray(starts, float))
-    if first.shape[1] != floor.size or population < max(2, len(first)):
-        raise InputError("starts needs one column for each bound, and population at least 2 and one for each start.")
-
+    floor, ceiling = checked_box(low, high)
     rng = np.random.default_rng(seed)
-    members = rng.uniform(floor, ceiling, (population, floor.size))
-    members[: len(first)] = np.clip(first, floor, ceiling)
-    costs = np.array(cost(members), float)
-    if costs.shape != (population,):
-        raise InputError(f"cost must return one value for each of the {population} rows, not shape {costs.shape}.")
-    costs[np.isnan(costs)] = np.inf
+    members = first_population(rng, floor, ceiling, population, starts)
+    costs = checked_costs(cost, members)
 
     draws = _draws(rng, population, floor, ceiling)
     done = 0

@@ -8,9 +8,8 @@ import numpy as np
 from edge.arrays import Array
 from edge.config import Config, NodeSettings
 from edge.control import Controller
-from edge.files import panel_label
+from edge.files.panels import panel_model, with_label
 from edge.files.weather import Weather
-from edge.pv import Panel
 from edge.simulation import baselines
 from edge.simulation.node import SimulatedNode
 from edge.simulation.sky import Sky, skies
@@ -54,8 +53,8 @@ def compare(
 class _Trial:
     def __init__(self, config: Config, node: NodeSettings, anemometer: bool) -> None:
         self._site = config.site
-        self._node = SimulatedNode(config.site, node, config.simulation, anemometer)
-        self._controller = Controller(config.site, node, Panel.from_label(panel_label(node.panel)))
+        self._node = SimulatedNode(config.site, with_label(node), config.simulation, anemometer)
+        self._controller = Controller(config.site, node, panel_model(node.panel))
         self._rig = self._node.rig
         self._computed_sun = baselines.ComputedSun(self._rig)
         self._sketch = baselines.LdrDifference(self._rig, node, config.simulation)

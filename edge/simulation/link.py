@@ -5,6 +5,7 @@ import logging
 from dataclasses import dataclass
 
 from edge.config import Config
+from edge.files.panels import with_label
 from edge.files.weather import Weather
 from edge.links.link import Receiver
 from edge.links.text import TextDecoder, deliver
@@ -36,7 +37,9 @@ class SimulatedLink:
         self._site, self._weather, self._span_s, self._speed = config.site, weather, span_s, speed
         self._step_s = min(max(speed, 1) * _WALL_PERIOD_S, _LONGEST_STEP_S)
         anemometer = "wind_speed" in weather.values
-        self._nodes = {node.id: SimulatedNode(config.site, node, config.simulation, anemometer) for node in config.node}
+        self._nodes = {
+            node.id: SimulatedNode(config.site, with_label(node), config.simulation, anemometer) for node in config.node
+        }
         self._decoder = TextDecoder(config.node[0].id)
         self.harvests = {node.id: Harvest() for node in config.node}
 

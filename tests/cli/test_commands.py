@@ -12,7 +12,7 @@ READING = json.dumps({"node": 1, "time": NOON_S, "ldr": [690, 684, 671, 668]})
 def test_datasheet_prints_one_json_line_or_a_table():
     (fit,) = json_lines(sunward("datasheet", *TABLE_1, "--method", "ds", "--json").stdout)
     assert (fit["method"], fit["voc_v"]) == ("ds", pytest.approx(19.29, rel=1e-5))
-    assert "275.4 W at 31.3 V" in sunward("datasheet", "--module", "Canadian Solar Inc. CS6K-275M").stdout
+    assert "Pmp 275.4 W, Vmp 31.3 V" in sunward("datasheet", "--module", "Canadian Solar Inc. CS6K-275M").stdout
 
 
 def test_a_table_gives_a_line_for_each_row_and_a_bad_row_spoils_no_other(tmp_path):

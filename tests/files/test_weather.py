@@ -5,6 +5,7 @@ import pvlib
 import pytest
 
 from edge.errors import InputError
+from edge.files import FileOptions
 from edge.files.weather import read_weather
 from tests.support import NOON_S
 
@@ -27,7 +28,7 @@ HEADER, *ROWS = CSV.splitlines(keepends=True)
 def read(tmp_path, content, zone=None):
     path = tmp_path / "weather.txt"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_weather(path, zone)
+    return read_weather(path, FileOptions(timezone=zone))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,190 @@
+"""Finding the header row, among titles and preambles, by what it names and by the numbers under it."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+from edge.files.headings import EXACT, Column, Match, bare, match, split, unit_key
+from edge.files.numbers import BLANKS, is_number
+from edge.files.options import FileOptions
+from edge.files.sheets import Row, Sheet
+
+LONGEST_PREAMBLE = 1000
+DELIMITERS = "\t;|, "  # a comma may be a decimal mark and a space is in anything, so they come last
+_ROWS_CHECKED = 8
+_WIDEST = 2000
+_LOOK_AHEAD_LINES = 60
+_SPACED_HEADING = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]]|\s+(?:in|/)\s+\S+)*')
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A kind of table: its columns, and the sets of them, by name, any one of which makes it whole."""
+
+    columns: Sequence[Column]
+    needs: Sequence[Sequence[str]]
+    example_unit: str = "UNIT"  # of the last column that the first set needs
+
+
+class Header(NamedTuple):
+    sheet: Sheet
+    delimiter: str
+    line: int  # counted from 1; where there is no header, the line above the numbers
+    cells: list[str]
+    found: dict[Column, dict[int, Match]]  # each column's best candidates, by position
+    units_row: list[str]
+    start: int  # the lines above the data
+    missing: list[str]
+    score: float  # the share of the first rows that hold numbers where they should
+
+
+def best_header(sheet: Sheet, layout: Layout, options: FileOptions) -> Header | None:
+    """The first whole header with numbers under it; or else the nearest thing to one."""
+    best = None
+    for header in _candidates(sheet, layout, options):
+        if not header.missing and header.score == 1:
+            return header
+        if best is None or (not header.missing, header.score) > (not best.missing, best.score):
+            best = header
+    return best
+
+
+def bare_numbers(sheet: Sheet) -> tuple[str, Row] | None:
+    """The delimiter and the first row of a table of numbers that has no header."""
+    for delimiter in DELIMITERS:
+        run: list[Row] = []
+        for row in sheet.rows(delimiter, 0, LONGEST_PREAMBLE):
+            filled = [cell for cell in row[1] if cell]
+            numeric = len(filled) > 1 and all(re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", cell) for cell in filled)
+            run = [*run, row] if numeric else []
+            if len(run) == 3:
+                return delimiter, run[0]
+    return None
+
+
+def turned(sheet: Sheet) -> Sheet | None:
+    """A sheet whose rows each hold a name and then a series, as columns. A name that comes again starts a curve."""
+    for delimiter in DELIMITERS:
+        blocks: list[dict[str, list[str]]] = [{}]
+        if not any(map(_is_series, sheet.rows(delimiter, 0, LONGEST_PREAMBLE))):
+            continue
+        for _, (name, *values) in filter(_is_series, sheet.rows(delimiter, 0, len(sheet.lines))):
+            if name in blocks[-1]:
+                blocks.append({})
+            blocks[-1][name] = values
+        names, lines = list(blocks[0])[:_WIDEST], []
+        for number, block in enumerate(blocks, 1):
+            for index in range(max(map(len, block.values()))):
+                cells = ["".join(block.get(name, [])[index : index + 1]) for name in names]
+                lines.append("\t".join([str(number), *cells]))
+        return Sheet(["\t".join(["curve", *names]), *lines], sheet.name, sheet.guessed_encoding, turned=True)
+    return None
+
+
+def _is_series(row: Row) -> bool:
+    cells = row[1]
+    return len(cells) > 6 and bool(cells[0]) and not is_number(cells[0]) and all(map(is_number, cells[1:7]))
+
+
+def _candidates(sheet: Sheet, layout: Layout, options: FileOptions) -> Iterator[Header]:
+    for index, line in enumerate(sheet.lines[:LONGEST_PREAMBLE]):
+        if len(line) > 50 * _WIDEST or not re.search(r"[^\W\deE_]", line):
+            continue
+        for delimiter in [mark for mark in DELIMITERS if mark in line] or [","]:
+            for cells, end in _splits(sheet, index, delimiter):
+                if len(cells) <= _WIDEST and (found := _matched(cells, layout, options)):
+                    yield _judged(sheet, delimiter, index + 1, end, cells, found, layout)
+
+
+def _splits(sheet: Sheet, index: int, delimiter: str) -> Iterator[tuple[list[str], int]]:
+    """A line's headings, and the lines up to their end: a quoted heading may hold a line break."""
+    lines = [sheet.lines[index].strip(" ").lstrip("#%/ ")]
+    if delimiter == " ":
+        below = next(sheet.rows(" ", index + 1, index + _LOOK_AHEAD_LINES), (0, []))[1]
+        if len(aligned := re.split(r"\s{2,}", lines[0])) == len(below):
+            yield aligned, index + 1
+        yield [cell.strip('"') for cell in _SPACED_HEADING.findall(lines[0])], index + 1
+        return
+    while "".join(lines).count('"') % 2 and len(lines) < 8 and index + len(lines) < len(sheet.lines):
+        lines.append(sheet.lines[index + len(lines)])
+    for _, cells in Sheet([" ".join(lines)]).rows(delimiter, 0, 1):
+        yield cells, index + len(lines)
+
+
+def _matched(cells: list[str], layout: Layout, options: FileOptions) -> dict[Column, dict[int, Match]]:
+    fits: dict[Column, dict[int, Match]] = {}
+    chosen = {
+        column: _chosen(column, cells, options.columns[column.name])
+        for column in layout.columns
+        if column.name in options.columns
+    }
+    taken = {index for candidates in chosen.values() for index in candidates}
+    for column in layout.columns:
+        if column not in chosen:
+            fits[column] = {
+                index: fit for index, cell in enumerate(cells) if index not in taken and (fit := match(column, cell))
+            }
+    exact = {index for candidates in fits.values() for index, fit in candidates.items() if fit.rank == EXACT}
+    for column, candidates in fits.items():
+        free = {index: fit for index, fit in candidates.items() if fit.rank == EXACT or index not in exact}
+        rank = min((fit.rank for fit in free.values()), default=EXACT)
+        chosen[column] = {index: fit for index, fit in free.items() if fit.rank == rank}
+    return {column: candidates for column, candidates in chosen.items() if candidates}
+
+
+def _chosen(column: Column, cells: list[str], choice: str | int) -> dict[int, Match]:
+    """The cells that the user's choice names: a heading, a heading less its unit, or a number."""
+    text = str(choice).strip()
+    indices = [index for index, cell in enumerate(cells) if text and cell == text]
+    if not indices and text.isdecimal():
+        indices = [int(text) - 1] * (0 < int(text) <= len(cells))
+    elif not indices and bare(text):
+        indices = [index for index, cell in enumerate(cells) if bare(text) == bare(cell)] or [
+            index for index, cell in enumerate(cells) if bare(text) == bare(split(cell, column)[0])
+        ]
+    return {index: Match(EXACT, split(cells[index], column)[1]) for index in indices}
+
+
+def _judged(
+    sheet: Sheet,
+    delimiter: str,
+    line: int,
+    start: int,
+    cells: list[str],
+    found: dict[Column, dict[int, Match]],
+    layout: Layout,
+) -> Header:
+    names = {column.name for column in found}
+    missing = min(([name for name in need if name not in names] for need in layout.needs), key=len)
+    needed = {name for need in layout.needs for name in need}
+    numeric = {column: [*places] for column, places in found.items() if column.units and column.name in needed}
+    if not missing and len({index for places in found.values() for index in places}) < min(map(len, layout.needs)):
+        missing = [layout.needs[0][-1]]  # one heading cannot be two columns
+
+    def cells_of(row: list[str], column: Column) -> list[str]:
+        return [row[index] for index in numeric[column] if index < len(row)]
+
+    below, units_row = list(islice(sheet.rows(delimiter, start, start + _LOOK_AHEAD_LINES), _ROWS_CHECKED + 2)), []
+    for _ in range(2):  # a row of units, and perhaps a rule or other names under it
+        if len(below) < 2 or any(is_number(cell) for column in numeric for cell in cells_of(below[0][1], column)):
+            break
+        row = below[0][1]
+        if any(
+            unit_key(cell) and unit_key(cell) in (column.units or ())
+            for column in numeric
+            for cell in cells_of(row, column)
+        ):
+            units_row = row
+        elif not units_row and not re.fullmatch(r"[-=_:+ ]{4,}", "".join(row)):
+            break
+        start = below[1][0] - 1
+        below = below[1:]
+    rows = [row for _, row in below[:_ROWS_CHECKED]]
+    good = [
+        all(any(is_number(cell) or cell.lower() in BLANKS for cell in cells_of(row, column)) for column in numeric)
+        and (not numeric or any(is_number(cell) for column in numeric for cell in cells_of(row, column)))
+        for row in rows
+    ]
+    return Header(sheet, delimiter, line, cells, found, units_row, start, missing, sum(good) / max(len(good), 1))

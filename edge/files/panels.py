@@ -1,0 +1,56 @@
+"""A node's settings to the models that drive it: from a label, a module's name or a saved fit."""
+
+from dataclasses import asdict
+from typing import Any
+
+from edge.config import NodeSettings, PanelSettings
+from edge.errors import InputError
+from edge.files.labels import panel_label, saved_fit
+from edge.files.models import load_model
+from edge.fitting import fit_label
+from edge.fitting.result import parameters_of
+from edge.pv import Circuit, DoubleDiode, Inverter, Panel, PanelModel
+from edge.pv.panel import REFERENCE_W_M2
+
+_PUBLISHED = ("method", "rmse_a", "nrmse_pct", "maep_w", "cells")
+
+
+def panel_model(panel: PanelSettings) -> PanelModel:
+    """The model that these settings give or name. Raises `InputError` if there is none."""
+    return Panel.from_label(panel_label(panel)) if panel.model is None else saved_fit(panel).panel()
+
+
+def inverter_model(node: NodeSettings) -> Inverter | None:
+    if node.inverter is None:
+        return None
+    model = load_model(node.inverter.model).model
+    if not isinstance(model, Inverter):
+        raise InputError(f"{node.inverter.model}: is a panel's model. Name it under [node.panel].")
+    return model
+
+
+def model_summary(panel: PanelSettings) -> dict[str, Any]:
+    """What the `model` topic carries: always a model for all conditions, with its key points at the standard ones."""
+    if panel.model is None:
+        return fit_label(panel_label(panel)).summary()
+    saved = saved_fit(panel)
+    model, carried = saved.panel(), isinstance(saved.model, Circuit | DoubleDiode)
+    name = "de-soto" if isinstance(model, Panel) else "adaptive-double-diode" if carried else saved.summary["model"]
+    points = model.at(REFERENCE_W_M2, 25.0).key_points()
+    return {
+        "model": name,
+        "source": "file",
+        **{key: saved.summary.get(key) for key in _PUBLISHED},
+        "parameters": parameters_of(model),
+        "standard_errors": None if carried else saved.summary.get("standard_errors"),
+        **{key: float(value) for key, value in points._asdict().items()},
+        "warnings": saved.summary["warnings"] + saved.assumptions(),
+    }
+
+
+def with_label(node: NodeSettings) -> NodeSettings:
+    """The node with a saved fit's label in place of the fit. The simulator builds its own panel from that."""
+    if node.panel.model is None:
+        return node
+    panel = PanelSettings(**asdict(panel_label(node.panel)), bypass_diodes=node.panel.bypass_diodes)
+    return node.model_copy(update={"panel": panel})

@@ -1,0 +1,215 @@
+"""The one reader of tables: curves, labels, conditions and weather, however they were saved."""
+
+import re
+from collections.abc import Sequence
+from itertools import chain
+
+from edge.errors import InputError, suggest
+from edge.files.header import Header, Layout, bare_numbers, best_header, turned
+from edge.files.headings import BY_UNIT, EXACT, Column, Match, Unit, match, unit_key
+from edge.files.numbers import BLANKS, decimal_mark_of, is_number, parse_number
+from edge.files.options import FileOptions
+from edge.files.quantities import AREA
+from edge.files.sheets import Row, Sheet
+from edge.files.table import Table
+
+_TOTALS = re.compile(r"(grand )?totals?|sum(me)?|mean|average|avg|gesamt|mittelwert", re.IGNORECASE)
+_ASSIGNMENT = re.compile(r"([^:=]{1,60})[:=]\s*(.*)")
+
+
+def read_table(sheets: Sequence[Sheet], layout: Layout, options: FileOptions) -> Table:
+    """The one table of this layout. `InputError` names whatever is missing or ambiguous, and the option for it."""
+    for flag, given in (("--column", options.columns), ("--unit", options.units)):
+        if unknown := [name for name in given if name not in [column.name for column in layout.columns]]:
+            raise InputError(
+                f'{flag} "{unknown[0]}" is unknown. {suggest(unknown[0], (c.name for c in layout.columns))}'
+            )
+    header = _header(sheets, layout, options)
+    table = Table(
+        {}, header.cells, [], has_lines=not header.sheet.turned, guessed_encoding=header.sheet.guessed_encoding
+    )
+    table.preamble = list(header.sheet.rows(header.delimiter, 0, header.line - 1, preamble=True))
+    needed = {name for need in layout.needs for name in need}
+    for column, candidates in header.found.items():
+        if len(candidates) > 1:
+            several = _several(column, [header.cells[index] for index in candidates], [*candidates])
+            if column.name in needed:
+                others = [
+                    _several(other, [header.cells[index] for index in places], [*places])
+                    for other, places in header.found.items()
+                    if other is not column and len(places) > 1 and other.name in needed
+                ]
+                raise InputError(" ".join([f"line {header.line}:", several, *others]))
+            table.warnings.append(f"{several} Until then, none is read.")
+            continue
+        ((index, fit),) = candidates.items()
+        table.positions[column] = index
+        table.written_units[column] = (
+            options.units.get(column.name) or fit.unit or _unit_elsewhere(header, table, column)
+        )
+        if fit.rank == BY_UNIT or (fit.rank > EXACT and column.name not in needed):
+            table.warnings.append(
+                f'"{header.cells[index]}" is read as the {column.name}. Or give --column {column.name}=HEADING.'
+            )
+    for name, choice in options.columns.items():
+        if choice != "" and name not in [column.name for column in table.positions]:
+            raise _no_such_column(choice, header)
+    _fill(table, header)
+    numeric = [index for column, index in table.positions.items() if column.units]
+    cells = chain(
+        (row[index] for _, row in table.rows for index in numeric if index < len(row)),
+        (cell for _, row in table.rows[:1000] for cell in row),
+    )
+    table.decimal_mark = {"point": ".", "comma": ","}.get(options.decimal_mark or "") or decimal_mark_of(cells)
+    table.units = {column: _unit(table, column, options) for column in table.positions if column.units}
+    return table
+
+
+def stated(table: Table, column: Column) -> tuple[float, int] | None:
+    """A value that the preamble gives once, as in `Area [cm2]: 0.16` or `G=996`, and its line."""
+    found = {}
+    for line, cells in table.preamble:
+        for cell, following in zip(cells, [*cells[1:], ""], strict=True):
+            name, text = assigned.groups() if (assigned := _ASSIGNMENT.fullmatch(cell)) else (cell, "")
+            if not is_number(text := text or following):
+                continue
+            try:
+                value, written = parse_number(text, table.decimal_mark, name)
+            except InputError:
+                continue
+            fit = match(column, f"{name.strip('#%/ ')} [{written}]" if written else name.strip("#%/ "))
+            if fit and (fit.rank == EXACT or column.needs_unit):
+                units = column.units or {}
+                if unit := units.get(unit_key(fit.unit)) if fit.unit else next(iter(units.values())):
+                    found[(value + unit.offset) * unit.scale] = line
+    return next(iter(found.items())) if len(found) == 1 else None
+
+
+def _header(sheets: Sequence[Sheet], layout: Layout, options: FileOptions) -> Header:
+    headers = [header for sheet in sheets if (header := best_header(sheet, layout, options))]
+    whole = [header for header in headers if not header.missing and header.score]
+    if not whole:
+        others = (best_header(other, layout, options) for sheet in sheets if (other := turned(sheet)))
+        whole = [header for header in others if header and not header.missing and header.score]
+    if len(whole) > 1:
+        titles = ", ".join(f'"{header.sheet.name}"' for header in whole)
+        raise InputError(f"has such a table on several sheets: {titles}. Choose one with --sheet.")
+    if whole:
+        return whole[0]
+
+    wanted = layout.needs[0]
+    remedy = f"Head the columns {', '.join(column.heading for column in layout.columns if column.name in wanted)}"
+    nearest = max(headers, key=lambda header: (header.score, -len(header.missing)), default=None)
+    numbers = bare_numbers(sheets[0]) if len(sheets) == 1 else None
+    if numbers and nearest and len([*filter(None, nearest.cells)]) != len([*filter(None, numbers[1][1])]):
+        nearest = None if nearest.missing else nearest  # it heads a summary, and not these numbers
+    if nearest and nearest.score:
+        name = nearest.missing[0]
+        if name in options.columns:
+            raise _no_such_column(options.columns[name], nearest)
+        shown = ", ".join(cell[:30] for cell in nearest.cells[:20] if cell)
+        raise InputError(
+            f"has no {name} column among {shown} (line {nearest.line}). {remedy}, or give --column {name}=HEADING."
+        )
+    if numbers:
+        return _headless(sheets[0], *numbers, layout, options)
+    if empty := [header for header in headers if not header.missing]:
+        return empty[0]  # its rows will say what is wrong
+    where = " on its sheets " + ", ".join(f'"{sheet.name}"' for sheet in sheets) if sheets and sheets[0].name else ""
+    raise InputError(f"has no header row that Sunward knows{where}. {remedy}, or name them with --column.")
+
+
+def _headless(sheet: Sheet, delimiter: str, first: Row, layout: Layout, options: FileOptions) -> Header:
+    """Bare numbers: the columns are where the user says, or else in the usual order if there are no others."""
+    line, wanted = first[0], layout.needs[0]
+    width = max(index for index, cell in enumerate(first[1], 1) if cell)
+    places = dict(zip(wanted, range(1, width + 1), strict=True)) if width == len(wanted) and options.units else {}
+    places |= {name: int(choice) for name, choice in options.columns.items() if str(choice).isdecimal()}
+    if len({places.get(name) for name in wanted} & set(range(1, width + 1))) < len(wanted):
+        example = " ".join(f"--column {name}={number}" for number, name in enumerate(wanted, 1))
+        raise InputError(
+            f"has {width} columns of numbers from line {line} on, with no headings that Sunward knows, "
+            f"and so no units. Say what they are, as in {example} --unit {wanted[-1]}={layout.example_unit}."
+        )
+    found = {column: {places[column.name] - 1: Match(EXACT, "")} for column in layout.columns if column.name in places}
+    headings = [f"column {number}" for number in range(1, max(len(first[1]), *places.values()) + 1)]
+    return Header(sheet, delimiter, line, headings, found, [], line - 1, [], 1.0)
+
+
+def _no_such_column(choice: str | int, header: Header) -> InputError:
+    return InputError(f'has no column "{choice}". {suggest(str(choice), filter(None, header.cells[:50]))}')
+
+
+def _several(column: Column, headings: list[str], indices: list[int]) -> str:
+    choice = f'"{headings[0]}"' if headings.count(headings[0]) == 1 else indices[0] + 1
+    shown = ", ".join(f'"{heading}"' for heading in headings[:8])
+    return f"Several columns could be the {column.name}: {shown}. Choose one, as in --column {column.name}={choice}."
+
+
+def _unit_elsewhere(header: Header, table: Table, column: Column) -> str:
+    """From a row of units, or from a line of the preamble that starts with the heading and ends with its unit."""
+    index = table.positions[column]
+    if cell := "".join(header.units_row[index : index + 1]).strip("()[] -"):
+        return cell if column.units and "" not in column.units else ""
+    legend = (cells for _, cells in table.preamble if len(cells) > 1 and cells[0] == header.cells[index])
+    return next((cells[-1] for cells in legend if unit_key(cells[-1]) in (column.units or ())), "")
+
+
+def _unit(table: Table, column: Column, options: FileOptions) -> Unit:
+    units, written = column.units or {}, table.written_units[column]
+    if not written or "" in units:
+        return Unit(1)
+    if (unit := units.get(unit_key(written))) is None:
+        raise InputError(
+            f'{column.name} is in "{written}", which Sunward does not know. '
+            f"Give --unit {column.name}=UNIT, or convert it to the unit of {column.heading}."
+        )
+    if not unit.per_cm2:
+        return unit
+    area_cm2 = options.area_cm2
+    if area_cm2 is None and (found := stated(table, AREA)) and found[0] > 0:
+        area_cm2 = found[0]
+        table.warnings.append(f"The area is {area_cm2:g} cm², from line {found[1]}. To use another, give --area.")
+    if area_cm2 is None:
+        raise InputError(f"{column.name} is a density, in {written}, and the file gives no area. Give --area in cm².")
+    return Unit(unit.scale * area_cm2)
+
+
+def _fill(table: Table, header: Header) -> None:
+    """The rows, without repeats of the header, totals, and the notes that end a table."""
+    first = next((cell for cell in header.cells if cell), "")
+    heading = "".join(header.cells).replace(" ", "")
+    position, notes = header.cells.index(first), []
+
+    def drop_notes() -> None:
+        while len(table.rows) > 1 and _is_note(table, table.rows[-1][1]):
+            notes.append(table.rows.pop()[0])
+
+    for row in header.sheet.rows(header.delimiter, header.start):
+        cells = row[1]
+        if len(cells) > position and cells[position][:1].isdigit():
+            table.rows.append(row)
+        elif "".join(cells).replace(" ", "").lstrip("\ufeff") == heading:
+            drop_notes()
+            table.breaks.append(len(table.rows))
+        elif _TOTALS.fullmatch(next(filter(None, cells)).rstrip(":")):
+            notes.append(row[0])
+        elif cells != header.units_row:
+            table.rows.append(row)
+    drop_notes()
+    if notes:
+        lines = ", ".join(map(str, sorted(notes)[:5])) + (" and more" if len(notes) > 5 else "")
+        table.warnings.append(f"Not read, as a total or a note: line {lines}.")
+
+
+def _is_note(table: Table, cells: list[str]) -> bool:
+    filled = [index for index, cell in enumerate(cells) if cell]
+    if len(filled) == 1 and not cells[filled[0]][0].isdigit() and not is_number(cells[filled[0]]):
+        return not any(column.stands_alone and index == filled[0] for column, index in table.positions.items())
+    numeric = [cells[index] for column, index in table.positions.items() if column.units and index < len(cells)]
+    numbers = sum(map(is_number, numeric))
+    return (
+        any(not is_number(cell) and cell.lower() not in BLANKS for cell in numeric)
+        and 2 * numbers <= len(numeric)
+        and not cells[filled[0]][0].isdigit()
+    )

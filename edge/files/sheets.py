@@ -1,0 +1,126 @@
+"""A text file or a workbook to sheets of lines, so that one reader serves both."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, time, timedelta
+from pathlib import Path
+from typing import Any
+
+from edge.errors import InputError, suggest
+from edge.files.options import FileOptions
+from edge.files.text import MAX_BYTES, OLD_WORKBOOK_MARK, ZIP_MARK, decode, read_bytes
+
+MAX_LINES = 10_000_000
+_MAX_COLUMNS = 16_384  # as in a spreadsheet
+_LONGEST_CELL_LINES = 20
+_SPACES = re.compile(r"[ \t\xa0]+")
+_COMMENT = re.compile(r"#(?!(N/A|DIV/0|VALUE|REF|NUM|NAME)\b)|%|//")
+
+Row = tuple[int, list[str]]  # a line's number, and its cells
+
+
+@dataclass(frozen=True)
+class Sheet:
+    lines: list[str]
+    name: str | None = None  # in a workbook, whose cells become tab-separated
+    guessed_encoding: str | None = None
+    turned: bool = False  # its rows were the file's columns
+
+    def rows(self, delimiter: str, start: int = 0, stop: int | None = None, preamble: bool = False) -> Iterator[Row]:
+        """From these lines, counted from 0; without blank rows or, but for a preamble, comments.
+
+        A space stands for any white space.
+        """
+        lines = map(
+            self.lines.__getitem__, range(start, len(self.lines) if stop is None else min(stop, len(self.lines)))
+        )
+        lines = map(_single_spaced if delimiter == " " else _trimmed, lines)
+        reader, before = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 0
+        try:
+            for raw in reader:
+                if reader.line_num > before + 1:
+                    spanned = self.lines[start + before : start + reader.line_num]
+                    if len(spanned) > _LONGEST_CELL_LINES or "".join(spanned).count('"') % 2:
+                        raise csv.Error("a cell does not end")
+                cells = [cell.strip() for cell in raw]
+                if any(cells) and (preamble or not (cells[0][:1] in "#%/" and _COMMENT.match(cells[0]))):
+                    yield start + before + 1, cells
+                before = reader.line_num
+        except csv.Error as error:
+            if stop is None:  # a look ahead may end anywhere
+                raise InputError(f"line {start + before + 1}: {error}. Is a quote left open?") from None
+
+
+def read_sheets(path: Path, options: FileOptions) -> list[Sheet]:
+    raw = read_bytes(path)
+    if raw.startswith(OLD_WORKBOOK_MARK):
+        raise InputError("is an old or a locked workbook. Save it as .xlsx with no password, or as CSV.")
+    if raw.startswith(ZIP_MARK):
+        return _workbook(raw, options.sheet)
+    text, guess = decode(raw, options.encoding)
+    if "\0" in text[:1000]:
+        raise InputError("is not text. Save it as CSV or as .xlsx.")
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"has more than {MAX_LINES:,} lines. Split it.")
+    return [Sheet(text.split("\n"), None, guess)]
+
+
+def _trimmed(line: str) -> str:
+    return line.strip(" ")
+
+
+def _single_spaced(line: str) -> str:
+    return _SPACES.sub(" ", line).strip(" ")
+
+
+def _workbook(raw: bytes, wanted: str | None) -> list[Sheet]:
+    import openpyxl  # slow to load
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > 2 * MAX_BYTES:
+                raise InputError(f"unpacks to more than {2 * MAX_BYTES // 10**6} MB. Split it, or save it as CSV.")
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True, keep_links=False)
+            titles = [sheet.title for sheet in book.worksheets]
+            chosen = [sheet for sheet in book.worksheets if wanted is None or sheet.title.lower() == wanted.lower()]
+            if wanted is not None and not chosen:
+                raise InputError(f'has no sheet "{wanted}". {suggest(wanted, titles)}')
+            return [Sheet(_lines_of(sheet), sheet.title) for sheet in chosen]
+    except InputError:
+        raise
+    except Exception:  # a damaged file fails anywhere in the zip, XML and openpyxl layers
+        raise InputError("is an archive or a damaged workbook. Save it as .xlsx or as CSV.") from None
+
+
+def _lines_of(sheet: Any) -> list[str]:
+    sheet.reset_dimensions()  # some programs write wrong ones
+    lines, size = [], 0
+    for row in sheet.iter_rows():
+        lines.append("\t".join(map(_cell_text, row[:_MAX_COLUMNS])).rstrip("\t"))
+        size += len(row) + len(lines[-1]) + 1
+        if size > MAX_BYTES or len(lines) > MAX_LINES:
+            raise InputError(f'sheet "{sheet.title}" holds more than {MAX_BYTES // 10**6} MB. Split it.')
+    return lines
+
+
+def _cell_text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, float):
+        if cell.number_format.endswith("%"):
+            return f"{100 * value:.14e}%"
+        if value.is_integer():
+            return str(int(value))
+        # An exponent keeps 1.234 from being read as thousands, should a cell of text show decimal commas.
+        return f"{value!r}e0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", repr(value)) else repr(value)
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        return f"{value // timedelta(hours=1)}:{value.seconds // 60 % 60:02}:{value.seconds % 60:02}"
+    text = "" if value is None else " ".join(str(value).split())
+    return '"' + text.replace('"', '""') + '"' if text.startswith('"') and text.count('"') < 4 else text

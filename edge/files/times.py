@@ -1,0 +1,139 @@
+"""Dates and times as loggers and spreadsheets write them, to Unix seconds."""
+
+import re
+from datetime import UTC, datetime, timedelta, tzinfo
+from zoneinfo import ZoneInfo
+
+from edge.errors import InputError
+from edge.files.headings import Column, words_of
+from edge.files.options import FileOptions
+from edge.files.table import Table
+from edge.messages import FIRST_DATE_S, parse_time
+
+# A logger may head its clock with the zone's name. Those names are not unique, so --timezone is still needed.
+TIME = Column(
+    "time",
+    "time",
+    "timestamp, datetime, time utc, timestamp utc, datetime utc, utc, unix time, local time, zeit, uhrzeit,"
+    "zeitstempel, heure, hora, mst, pst, cst, est, hst, lst",
+)
+DATE = Column("date", "date", "datum, fecha")
+YEAR, MONTH, DAY, HOUR, MINUTE = (Column(name, name) for name in ("year", "month", "day", "hour", "minute"))
+DAY_OF_YEAR = Column("doy", "doy", "day of year")
+TIME_COLUMNS = (TIME, DATE, YEAR, MONTH, DAY, DAY_OF_YEAR, HOUR, MINUTE)
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_STAMP = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(?P<first>\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?(?P<mark>[-/. ]) ?(?P<second>\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?"
+    r"[-/., ]+(?P<third>\d{1,4})(?:[t,_ ]+(?:at )?"
+    r"(?P<hour>\d\d?)[:.h](?P<minute>\d\d)(?:[:.](?P<seconds>\d\d(?:[.,]\d+)?))? ?(?:(?P<half>[ap])\.?m\.?)?"
+    r" ?(?P<zone>z|utc|gmt|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?)?)?"
+)
+_CLOCK = re.compile(r"\d\d?:")
+
+
+def zone_named(name: str) -> tzinfo:
+    try:
+        if re.fullmatch(r"[-+]\d\d:\d\d", name):
+            return datetime.strptime(name, "%z").tzinfo or UTC
+        return ZoneInfo(name)
+    except (ValueError, KeyError, OSError):
+        raise InputError(f'--timezone "{name}" is unknown. Give one like Europe/Berlin, UTC or +02:00.') from None
+
+
+class Clock:
+    """Reads the instant of each row of a table. Whether the day or the month comes first is settled once, for all."""
+
+    def __init__(self, table: Table, options: FileOptions) -> None:
+        self._table, self._order = table, options.date_order
+        headed = words_of(table.headings[table.positions[TIME]]) if TIME in table else set()
+        self._zone = zone_named(options.timezone) if options.timezone else UTC if headed & {"utc", "gmt"} else None
+
+    def instant(self, cells: list[str]) -> float:
+        text = self._text(cells)
+        try:
+            moment = datetime.fromisoformat(text)
+        except ValueError:
+            if stamp := _STAMP.fullmatch(" ".join(text.lower().split())):
+                moment = self._moment(stamp, text)
+            elif (time_s := parse_time(text.replace(",", "."))) < FIRST_DATE_S:
+                raise InputError(f'time "{text}" is no date. Write ISO 8601 with an offset, or Unix seconds.') from None
+            else:
+                return time_s
+        if moment.tzinfo is None and self._zone is None:
+            raise InputError(f'time "{text}" has no offset. Name its zone with --timezone.')
+        return parse_time(moment.replace(tzinfo=moment.tzinfo or self._zone).timestamp())
+
+    def _text(self, cells: list[str]) -> str:
+        table = self._table
+        time, date = table.text(cells, TIME).lstrip("'"), table.text(cells, DATE).lstrip("'")
+        if TIME not in table and HOUR in table:
+            time = f"{table.text(cells, HOUR)}:{table.text(cells, MINUTE):0>2}"
+        if (
+            not date
+            and YEAR in table
+            and (DAY_OF_YEAR in table or DAY in table)
+            and (len(time) < 5 or _CLOCK.match(time))
+        ):
+            year, month, day, number = (
+                int(float(table.text(cells, part) or 1)) for part in (YEAR, MONTH, DAY, DAY_OF_YEAR)
+            )
+            midnight = datetime(year, month, day, tzinfo=UTC) + timedelta(0 if DAY in table else number - 1)
+            date = midnight.date().isoformat()
+        if date and time.isdecimal() and len(time) < 5:
+            time = f"{int(time) // 100}:{int(time) % 100:02}"  # a logger's 930 is 09:30
+        return f"{date.removesuffix('T00:00:00')} {time}".strip() if not time or _CLOCK.match(time) else time
+
+    def _moment(self, stamp: re.Match[str], text: str) -> datetime:
+        parts = [stamp["first"], stamp["second"], stamp["third"]]
+        if parts[0].isalpha():
+            order = "mdy"
+        elif len(parts[0]) == 4:
+            order = "ymd"
+        else:
+            order = "dmy" if parts[1].isalpha() else self._settled_order(text)
+        year, month, day = (parts[order.index(letter)] for letter in "ymd")
+        hour = int(stamp["hour"] or 0)
+        if stamp["half"]:
+            hour = hour % 12 + 12 * (stamp["half"] == "p")
+        zone = None
+        if stamp["zone"]:
+            sign, hours, minutes = re.fullmatch(r"[a-z]*([-+]?)(\d\d?)??:?(\d\d)?", stamp["zone"] + "").groups()  # type: ignore[union-attr]
+            hours, minutes = (hours, minutes) if hours else (minutes, None)
+            zone = zone_named(f"{sign or '+'}{hours or 0:0>2}:{minutes or '00'}")
+        seconds = float((stamp["seconds"] or "0").replace(",", "."))
+        midnight = datetime(
+            int(year) + (len(year) < 3) * (2000 if int(year) < 70 else 1900),
+            _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month),
+            int(day),
+            tzinfo=zone,
+        )
+        if hour > 24 or int(stamp["minute"] or 0) > 59 or seconds > 60:
+            raise ValueError(text)
+        return midnight + timedelta(hours=hour, minutes=int(stamp["minute"] or 0), seconds=seconds)
+
+    def _settled_order(self, text: str) -> str:
+        """From the option, a heading such as `Date (MM/DD/YYYY)`, or a day past the twelfth somewhere in the file."""
+        if self._order:
+            return self._order
+        table = self._table
+        pattern = (table.written_units.get(DATE, "") + table.written_units.get(TIME, "")).lower()
+        orders = {"dmy"} if pattern.startswith("dd") else {"mdy"} if pattern.startswith("mm") else set()
+        dotted = False
+        for _, cells in [] if orders else table.rows:
+            stamp = _STAMP.match(self._text(cells).lower())
+            if stamp and stamp["first"].isdecimal() and stamp["second"].isdecimal() and len(stamp["first"]) < 3:
+                orders |= {order for order, part in (("dmy", "first"), ("mdy", "second")) if int(stamp[part]) > 12}
+                dotted = stamp["mark"] == "."
+                if len(stamp["third"]) < 4 and stamp["mark"] == "-":
+                    orders.add("ymd")
+        if not orders and dotted:
+            orders = {"dmy"}
+            table.warnings.append(f'"{text}" is read with the day first. If the month is, give --date-order mdy.')
+        if len(orders) != 1 or orders == {"ymd"}:
+            raise InputError(
+                f'time "{text}" could have its day or its month first. Give --date-order dmy or mdy, or write ISO 8601.'
+            )
+        self._order = "dmy" if orders == {"dmy"} else "mdy"
+        return self._order

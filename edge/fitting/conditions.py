@@ -1,0 +1,182 @@
+"""Curves and key points from many conditions to one model of the panel."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from edge.arrays import Mask
+from edge.errors import InputError
+from edge.fitting import circuits, panels, single_diode
+from edge.fitting.circuits import SILICON_CELL_V, Scale, thermal_v
+from edge.fitting.evidence import Evidence
+from edge.fitting.gathering import gather, self_referenced
+from edge.fitting.measurements import (
+    NOTHING_KNOWN,
+    ConditionsModel,
+    Curve,
+    KeyPointTable,
+    Known,
+    Progress,
+    SearchMethod,
+    check_choice,
+)
+from edge.fitting.result import Fit, left_out_as
+from edge.fitting.space import Effort, Space, solve
+from edge.fitting.uncertainty import bounds_of, standard_errors
+from edge.pv import PanelModel
+from edge.pv.anchoring import Anchor
+from edge.pv.label import TYPICAL_ALPHA_PCT_PER_C, TYPICAL_BETA_PCT_PER_C
+from edge.pv.panel import REFERENCE_W_M2
+
+_LEAST_HEAT_SPAN_K = 5.0  # a module thermometer is good to a degree or two
+_LEAST_LIGHT_RATIO = 1.2
+_IDEALITY_RANGE = (1.0, 3.0)  # as in Mathew et al. (2018)
+_ODD_MISS = 0.08  # a row's relative miss; it must also be _ODD_MARGIN times the usual one
+_ODD_MARGIN = 8.0
+_POOR_PMP_PCT = 5.0
+_GATHERING_SHARE = 0.2  # of the progress
+
+
+class _Rough(NamedTuple):
+    """De Soto's model, fitted to a sample. It finds the odd rows, and starts `auto` for every model."""
+
+    centre: panels.Centre
+    space: Space[PanelModel]
+    x: dict[str, float]
+
+
+@np.errstate(all="ignore")  # absurd data overflow; `Fit` refuses what is not finite
+def fit_conditions(
+    measurements: Sequence[Curve | KeyPointTable],
+    model: ConditionsModel = "de-soto",
+    method: SearchMethod = "auto",
+    *,
+    known: Known = NOTHING_KNOWN,
+    seed: int = 0,
+    polish: bool = True,
+    keep_all: bool = False,
+    progress: Progress | None = None,
+) -> Fit[PanelModel]:
+    """Fit one model to all the measurements.
+
+    A curve that cannot be used is listed in `details["errors"]`; `InputError` is raised only if none can.
+    """
+    check_choice("model", model, ConditionsModel)
+    check_choice("method", method, SearchMethod)
+    tell = progress or (lambda share: None)
+    evidence, warnings, failures = gather(measurements, known, keep_all, lambda share: tell(_GATHERING_SHARE * share))
+    if not keep_all:
+        evidence, known = self_referenced(evidence, known, warnings)
+    rough = _rough(evidence, known)
+    if not keep_all and (odd := _odd_rows(evidence, rough)).any():
+        names = [evidence.names[index] for index in odd.nonzero()[0]]
+        warnings.append(left_out_as("far from the rest, as when shade falls on the panel or on its sensor", names))
+        rough = _rough(evidence := evidence.only(~odd), known)
+
+    space, starts, details = _problem(model, rough, known, warnings)
+    space = _holding(space, evidence, known, rough.x)
+    effort = Effort(method, seed, polish, lambda share: tell(_GATHERING_SHARE + (1 - _GATHERING_SHARE) * share))
+    solution = solve(space, evidence.misses, starts, effort, evidence.sample().misses)
+    if "a2" in space.axes:
+        solution = circuits.sharper_first(space, solution)
+    panel = space.at(solution.descent.position)
+    errors, doubts = standard_errors(space, solution.descent, evidence.groups)
+    warnings += _held_warnings(space, known) + doubts
+
+    def scored(panel: PanelModel) -> dict[str, Any]:
+        misses = evidence.misses(panel)
+        return evidence.measures(panel) | {"weighted_error_pct": 100 * math.sqrt(misses @ misses / len(evidence.names))}
+
+    measures = scored(panel)
+    if solution.unpolished is not None:
+        key = "rmse_a" if evidence.is_one_curve else "weighted_error_pct"
+        details["polish"] = {
+            "measure": key,
+            "before": scored(space.at(solution.unpolished))[key],
+            "after": measures[key],
+        }
+    if measures["re_pmp_pct"] > _POOR_PMP_PCT:
+        warnings.append(f"The model misses Pmp by {measures['re_pmp_pct']:.0f}% on average. Is it all one panel?")
+    details = {
+        **{key: float(value) for key, value in panel.at(REFERENCE_W_M2, 25.0).key_points()._asdict().items()},
+        "cells": known.cells,
+        "conditions": len(evidence.names),
+        "irradiance_range_w_m2": [float(evidence.rows[:, 0].min()), float(evidence.rows[:, 0].max())],
+        "cell_temp_range_c": [float(evidence.rows[:, 1].min()), float(evidence.rows[:, 1].max())],
+        **details,
+        "errors": failures,
+    }
+    return Fit(model, method, panel, errors, measures, warnings, details, evidence.comparison(panel))
+
+
+def _problem(
+    model: ConditionsModel, rough: _Rough, known: Known, warnings: list[str]
+) -> tuple[Space[PanelModel], list[dict[str, float]], dict[str, Any]]:
+    """The model's space, the starts for `auto`, and the bounds that go with its result."""
+    centre = rough.centre
+    if model != "adaptive-double-diode":
+        return (panels.de_soto_space if model == "de-soto" else panels.three_parameter_space)(centre), [rough.x], {}
+    cells = known.cells or max(round(centre.scale.volts / SILICON_CELL_V), 1)
+    if known.cells is None:
+        warnings.append(f"a1 and a2 are for {cells} cells in series, a guess from Voc. Give --cells.")
+    unit = thermal_v(cells, centre.anchor.cell_temp_c) / centre.scale.volts
+    limits = circuits.limits_of_a(known.ideality_range, _IDEALITY_RANGE, unit, rough.x["a"])
+    space = panels.adaptive_space(centre, cells, limits)
+    return (
+        space,
+        circuits.double_starts(rough.x, *limits),
+        {"bounds": bounds_of(space, {"a": 1 / unit, "a2": 1 / unit})},
+    )
+
+
+def _rough(evidence: Evidence, known: Known) -> _Rough:
+    """From a typical circuit, at the middle of the conditions and at the scale of the data there."""
+    w_m2, temp_c, isc_a, voc_v = evidence.rows.T[:4]
+    anchor = Anchor(float(np.median(w_m2)), float(np.median(temp_c)))
+    centre = panels.Centre(
+        Scale(float(np.median(voc_v)), float(np.median(isc_a / w_m2)) * anchor.irradiance_w_m2), anchor
+    )
+    alpha, beta = known.alpha_isc_pct_per_c, known.beta_voc_pct_per_c
+    heat = {"alpha": TYPICAL_ALPHA_PCT_PER_C if alpha is None else alpha, "beta": beta or TYPICAL_BETA_PCT_PER_C}
+    start = circuits.named(single_diode.TYPICAL) | heat | panels.USUAL_DRIFT
+    space = _holding(panels.de_soto_space(centre), evidence, known, start)
+    position = solve(space, evidence.sample().misses, [start], Effort()).descent.position
+    return _Rough(centre, space, start | dict(zip(space.free, position.tolist(), strict=True)))
+
+
+def _holding(space: Space[PanelModel], evidence: Evidence, known: Known, x: dict[str, float]) -> Space[PanelModel]:
+    """Hold what the user gave, and what the data say nothing about."""
+    w_m2, temp_c = evidence.rows.T[:2]
+    held = [] if np.ptp(temp_c) >= _LEAST_HEAT_SPAN_K else [*panels.NEED_HEAT]
+    held += [] if w_m2.max() >= _LEAST_LIGHT_RATIO * w_m2.min() else panels.NEED_LIGHT
+    held += ["alpha"] * (known.alpha_isc_pct_per_c is not None) + ["beta"] * (known.beta_voc_pct_per_c is not None)
+    space = replace(space, held={name: x[name] for name in space.axes if name in held})
+    if (values := evidence.owners.size + 4 * np.count_nonzero(evidence.tabled)) <= len(space.free):
+        raise InputError(
+            f"is too short: {values} values cannot fix this model's {len(space.free)} parameters. "
+            "Measure under more conditions; for one set of key points, use sunward datasheet."
+        )
+    return space
+
+
+def _held_warnings(space: Space[PanelModel], known: Known) -> list[str]:
+    given = {"alpha": known.alpha_isc_pct_per_c, "beta": known.beta_voc_pct_per_c}
+    warnings = []
+    for needs, what in ((panels.NEED_HEAT, "temperature"), (panels.NEED_LIGHT, "irradiance")):
+        if names := [space.axes[name].parameter for name in needs if name in space.held and given.get(name) is None]:
+            warnings.append(
+                f"Data at one {what} cannot fix {', '.join(names)}: they are held at typical values. "
+                f"Add measurements at another {what}."
+            )
+    return warnings
+
+
+def _odd_rows(evidence: Evidence, rough: _Rough) -> Mask:
+    """Judged after the photocurrent is set by the median row, since the odd ones have pulled the fit."""
+    shares = evidence.rows[:, 2] / rough.space.build(rough.x).at(*evidence.rows.T[:2]).current(0.0)
+    steadied = rough.space.build(rough.x | {"light": rough.x["light"] * float(np.median(shares))})
+    sizes = np.sqrt(np.bincount(evidence.groups, evidence.misses(steadied) ** 2))
+    return np.asarray(sizes > max(_ODD_MISS, _ODD_MARGIN * float(np.median(sizes))))

@@ -1,0 +1,219 @@
+"""One curve to a circuit."""
+
+import math
+from typing import Any, Literal, NamedTuple, overload
+
+import numpy as np
+
+from edge.arrays import Array
+from edge.errors import InputError
+from edge.fitting import circuits, online, steps
+from edge.fitting.circuits import SILICON_CELL_V, Scale, thermal_v
+from edge.fitting.measurements import NOTHING_KNOWN, Curve, CurveModel, Known, Method, Progress, check_choice
+from edge.fitting.measures import curve_measures, measured_points
+from edge.fitting.result import Comparison, Fit
+from edge.fitting.screening import LEFT_OUT, Screened, screen
+from edge.fitting.space import Effort, Solution, Space, sample_of, solve
+from edge.fitting.trace import Trace, trace_of
+from edge.fitting.uncertainty import bounds_of, standard_errors
+from edge.pv import Circuit, DoubleDiode
+from edge.pv.panel import PLAUSIBLE_IDEALITY, REFERENCE_W_M2
+
+_IDEALITY_RANGE = (1.0, 2.0)  # diffusion, and recombination in the junction
+_POOR_NRMSE_PCT = 2.0
+
+
+class _Found(NamedTuple):
+    circuit: Circuit | DoubleDiode
+    trace: Trace  # the points that it was fitted to
+    modelled_a: Array
+    standard_errors: dict[str, float | None]
+    warnings: list[str]
+    measures: dict[str, float]
+    details: dict[str, Any]
+
+
+@overload
+def fit_curve(
+    curve: Curve,
+    model: Literal["single-diode", "simplified"] = ...,
+    method: Method = ...,
+    *,
+    known: Known = ...,
+    seed: int = ...,
+    polish: bool = ...,
+    keep_all: bool = ...,
+    progress: Progress | None = ...,
+) -> Fit[Circuit]: ...
+@overload
+def fit_curve(
+    curve: Curve,
+    model: CurveModel,
+    method: Method = ...,
+    *,
+    known: Known = ...,
+    seed: int = ...,
+    polish: bool = ...,
+    keep_all: bool = ...,
+    progress: Progress | None = ...,
+) -> Fit[Circuit | DoubleDiode]: ...
+def fit_curve(
+    curve: Curve,
+    model: CurveModel = "single-diode",
+    method: Method = "auto",
+    *,
+    known: Known = NOTHING_KNOWN,
+    seed: int = 0,
+    polish: bool = True,
+    keep_all: bool = False,
+    progress: Progress | None = None,
+) -> Fit[Circuit | DoubleDiode]:
+    """Fit one curve. Raises `InputError` if it is dark, too short or no I-V curve.
+
+    `seed` and `polish` are for `ds` and `wdo`. `online` always gives the simplified model. With `keep_all`,
+    outliers and clipped points count like the rest.
+    """
+    check_choice("model", model, CurveModel)
+    check_choice("method", method, Method)
+    with np.errstate(all="ignore"):  # absurd data overflow; `Fit` refuses what is not finite
+        return _fit(screen(curve, keep_all), model, known, Effort(method, seed, polish, progress))
+
+
+def _fit(screened: Screened, model: CurveModel, known: Known, effort: Effort) -> Fit[Circuit | DoubleDiode]:
+    method = effort.method
+    if method == "online":
+        if model == "double-diode":
+            raise InputError('method "online" finds only the simplified model. Use auto, ds or wdo.')
+        model, found = "simplified", _online(screened.trace, known)
+    elif model == "double-diode":
+        found = _double(screened, known, effort)
+    else:
+        found = _single(screened, model == "single-diode", effort)
+    return _described(model, method, screened, found, known)
+
+
+def _single(screened: Screened, series: bool, effort: Effort) -> _Found:
+    trace, descent = screened.trace, screened.single
+    scale = Scale(trace.scale_v, trace.scale_a)
+    space = circuits.single_space(scale, series)
+    if series and effort.method == "auto":
+        errors, warnings = standard_errors(space, descent, gradients=circuits.single_gradients(scale, descent.position))
+        modelled_a = (trace.i + descent.rows[-1]) * scale.amps
+        return _Found(space.at(descent.position), trace, modelled_a, errors, warnings, {}, {})
+    start = circuits.named(descent.position)
+    trace = trace if series else online.cut(trace)
+    starts = [start, start | {"a": start["a"] + 0.15 * start["series"]}]
+    return _found(space, trace, _solved(space, trace, starts, effort))
+
+
+def _double(screened: Screened, known: Known, effort: Effort) -> _Found:
+    trace, single, temp_c = screened.trace, circuits.named(screened.single.position), screened.curve.cell_temp_c
+    if trace.v.size < 8:
+        raise InputError(f"is too short: it has {trace.v.size} points, and a double diode needs at least 8.")
+    cells = known.cells or max(round(trace.scale_v / SILICON_CELL_V), 1)
+    unit = thermal_v(cells, 25.0 if temp_c is None else temp_c) / trace.scale_v
+    limits = circuits.limits_of_a(known.ideality_range, _IDEALITY_RANGE, unit, single["a"])
+    space = Space(circuits.double_axes(*limits), Scale(trace.scale_v, trace.scale_a).double)
+    solution = _solved(space, trace, circuits.double_starts(single, *limits), effort)
+    found = _found(space, trace, circuits.sharper_first(space, solution))
+    found.details["bounds"] = bounds_of(space, {"a": trace.scale_v, "a2": trace.scale_v})
+    if known.cells is None or temp_c is None:
+        found.warnings.append(
+            f"The idealities are bounded to {limits[0] / unit:.3g} to {limits[1] / unit:.3g} as if for {cells} cells "
+            f"at {25.0 if temp_c is None else temp_c:g} °C. Give --cells and --temperature to set that."
+        )
+    return found
+
+
+def _solved(space: Space[Any], trace: Trace, starts: list[dict[str, float]], effort: Effort) -> Solution:
+    def misses_on(points: Trace) -> Any:
+        voltage_v = points.voltage_v
+        return lambda circuit: circuit.current(voltage_v) / points.scale_a - points.i
+
+    return solve(space, misses_on(trace), starts, effort, misses_on(trace.only(sample_of(trace.v.size))))
+
+
+def _found(space: Space[Any], trace: Trace, solution: Solution) -> _Found:
+    circuit, details = space.at(solution.descent.position), {}
+    if solution.unpolished is not None:
+        before_a, after_a = (
+            math.dist(one.current(trace.voltage_v), trace.current_a) / math.sqrt(trace.v.size)
+            for one in (space.at(solution.unpolished), circuit)
+        )
+        details["polish"] = {"measure": "rmse_a", "before": before_a, "after": after_a}
+    errors, warnings = standard_errors(space, solution.descent)
+    return _Found(circuit, trace, circuit.current(trace.voltage_v), errors, warnings, {}, details)
+
+
+def _online(trace: Trace, known: Known) -> _Found:
+    circuit, errors, indices, warnings = online.identify(trace, known.cells or trace.scale_v / SILICON_CELL_V)
+    used = online.cut(trace)
+    measures = {"ei_1": indices[0], "ei_2": indices[1]}
+    return _Found(circuit, used, circuit.current(used.voltage_v), errors, warnings, measures, {})
+
+
+def _described(name: str, method: str, screened: Screened, found: _Found, known: Known) -> Fit[Circuit | DoubleDiode]:
+    circuit, trace, curve = found.circuit, screened.trace, screened.curve
+    points, (measured, peak) = circuit.key_points(), measured_points(trace)
+    measures = curve_measures(found.trace, found.modelled_a, circuit, points, measured, peak) | found.measures
+    warnings, shaded = screened.warnings(), bool(screened.steps_v)
+    details: dict[str, Any] = {
+        "curve": curve.name,
+        **(measured if shaded else points)._asdict(),
+        "measured": measured._asdict(),
+        "shaded": shaded,
+        "points": found.trace.v.size,
+        "irradiance_w_m2": irradiance_of(curve, points.isc_a, known),
+        "cell_temp_c": curve.cell_temp_c,
+        "cells": known.cells,
+        "alpha_isc_pct_per_c": known.alpha_isc_pct_per_c,
+        "beta_voc_pct_per_c": known.beta_voc_pct_per_c,
+        **{kind: screened.named(kind) for kind in LEFT_OUT},
+        **found.details,
+    }
+    if name == "simplified":
+        details["cut_at_v"] = float(found.trace.voltage_v[-1])
+        if known.cells:  # the paper's own form
+            per_cell = circuit.resistance_shunt / known.cells, circuit.nNsVth / known.cells
+            details["per_cell"] = dict(zip(("resistance_shunt", "alpha_v"), per_cell, strict=True))
+    elif known.cells and curve.cell_temp_c is not None:
+        unit_v = thermal_v(known.cells, curve.cell_temp_c)
+        details["ideality"] = ideality = circuit.nNsVth / unit_v
+        if isinstance(circuit, DoubleDiode):
+            details["ideality_2"] = circuit.nNsVth_2 / unit_v
+        elif not shaded and not PLAUSIBLE_IDEALITY[0] <= ideality <= PLAUSIBLE_IDEALITY[1]:
+            warnings.append(f"The ideality is {ideality:.2f} a cell, where 1 to 2 is usual. Check the cell count.")
+    if shaded:
+        details["peaks"] = peaks = _peaks(trace)
+        warnings.append(
+            "The curve is stepped, so part of the panel is shaded or weak; its power peaks at "
+            + ", ".join("{power_w:.4g} W ({voltage_v:.4g} V)".format(**peak) for peak in peaks)
+            + ". The key points are the measured ones. The parameters do not describe the panel."
+        )
+    else:
+        warnings += found.warnings
+        if points.vmp_v > trace.v[-1] * trace.scale_v:
+            warnings.append("The sweep stops before the maximum power point, which is therefore extrapolated.")
+        if (nrmse_pct := measures["nrmse_pct"]) and nrmse_pct > _POOR_NRMSE_PCT:
+            warnings.append(f"The model misses by {nrmse_pct:.1f}% of Isc. Did the light change during the sweep?")
+
+    def compare() -> list[Comparison]:
+        whole, used = trace_of(curve), found.trace
+        unused = whole.only(~np.isin(whole.source, used.source))
+        return [Comparison(circuit, used.voltage_v, used.current_a, None, (unused.voltage_v, unused.current_a))]
+
+    return Fit(name, method, circuit, found.standard_errors, measures, warnings, details, compare)
+
+
+def irradiance_of(curve: Curve, isc_a: float, known: Known) -> float | None:
+    """As measured; or by eq. 26 of Oteafy et al. (2022), corrected for heat where the coefficient is known."""
+    if curve.irradiance_w_m2 is not None or known.isc_stc_a is None:
+        return curve.irradiance_w_m2
+    warmer_k = 0.0 if curve.cell_temp_c is None else curve.cell_temp_c - 25
+    return REFERENCE_W_M2 * isc_a / known.isc_stc_a / (1 + (known.alpha_isc_pct_per_c or 0) / 100 * warmer_k)
+
+
+def _peaks(trace: Trace) -> list[dict[str, float]]:
+    tops = trace.only(steps.find_peaks(trace.v, trace.i))
+    pairs = zip(tops.voltage_v.tolist(), tops.current_a.tolist(), strict=True)
+    return [{"voltage_v": volts, "current_a": amps, "power_w": volts * amps} for volts, amps in pairs]

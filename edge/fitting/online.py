@@ -1,0 +1,98 @@
+"""Oteafy, Abomazid and Monawar (2022): four parameters from two regressions, with no iteration."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.arrays import Array
+from edge.errors import InputError
+from edge.fitting.trace import Trace
+from edge.fitting.uncertainty import covariance_root
+from edge.pv import Circuit
+
+_FLAT_UNTIL = 0.9  # of the first current: the end of the first regression, as in the paper
+_CUT_AT = 0.75  # of Isc. The model has no Rs, so the steep part would bend it away from the peak
+_LEAST_KNEE_POINTS = 3
+_CYCLES_A_KNEE = 1.5  # the filter passes this many waves over the points from 97% of Isc to the cut
+_MAX_SHUNT_RATIO = 1e7
+
+
+class Online(NamedTuple):
+    circuit: Circuit
+    standard_errors: dict[str, float | None]
+    error_indices: tuple[float, float]
+    warnings: list[str]
+
+
+def cut(trace: Trace) -> Trace:
+    """The sweep up to shortly after its maximum."""
+    peak = int((trace.v * trace.i * (trace.v > 0)).argmax())
+    knee = _last_above(trace.i, _FLAT_UNTIL)
+    return trace.only(slice(max(_last_above(trace.i, _CUT_AT) + 1, peak + 2, knee + _LEAST_KNEE_POINTS, 5)))
+
+
+def identify(trace: Trace, cells: float) -> Online:
+    """`trace` is the whole sweep. `cells` only sets the weight between the two halves of eq. 19."""
+    end = cut(trace).v.size
+    cell_v, amps = _filtered(trace, end)
+    cell_v = cell_v / cells
+    knee = min(max(_last_above(amps[:end] / amps[int(cell_v.searchsorted(0))], _FLAT_UNTIL), 1), end - 2)
+
+    flat = slice(knee + 1)
+    (light_a, leak), flat_root, flat_index = _regress([np.ones(knee + 1), -cell_v[flat]], amps[flat])  # eq. 13
+    warnings = []
+    if leak < (least := trace.scale_a * cells / trace.scale_v / _MAX_SHUNT_RATIO):
+        light_a, leak = float(amps[flat].mean()), least
+        warnings.append("On a bound, so set by the limit and not by the data: resistance_shunt.")
+
+    rest = np.arange(knee, end)
+    before, after = rest - 1, np.minimum(rest + 1, amps.size - 1)
+    diode_a, spans_v = light_a - amps[rest] - leak * cell_v[rest], cell_v[after] - cell_v[before]
+    usable = (diode_a > 0) & (spans_v > 0)
+    if np.count_nonzero(usable) < 2:
+        raise InputError("has too few points just past its knee for the online method. Sweep further, or use auto.")
+    diode_a, falls = diode_a[usable], (amps[before] - amps[after])[usable] / spans_v[usable] - leak
+    regressors = [np.append(falls, np.log(diode_a)), np.repeat([0.0, 1.0], diode_a.size)]
+    (alpha_v, offset_v), knee_root, knee_index = _regress(
+        regressors, np.append(diode_a, cell_v[rest][usable])
+    )  # eq. 22
+    if not (alpha_v > 0 and 2 < offset_v / alpha_v < 600):
+        raise InputError("has no diode's knee that the online method can find. Use auto.")
+
+    i0 = math.exp(-offset_v / alpha_v)
+    circuit = Circuit(light_a, i0, 0.0, cells / leak, cells * alpha_v)
+    errors = {
+        "photocurrent": np.linalg.norm(flat_root[0]),
+        "saturation_current": i0 * np.linalg.norm(np.array([offset_v / alpha_v, -1]) @ knee_root) / alpha_v,
+        "resistance_series": math.nan,
+        "resistance_shunt": math.nan if warnings else np.linalg.norm(flat_root[1]) * cells / leak**2,
+        "nNsVth": cells * np.linalg.norm(knee_root[0]),
+    }
+    known = {name: float(error) if np.isfinite(error) else None for name, error in errors.items()}
+    return Online(circuit, known, (flat_index, knee_index), warnings)
+
+
+def _last_above(currents: Array, level: float) -> int:
+    """By counting, which noise around the level does not move."""
+    return int(np.count_nonzero(currents >= level)) - 1
+
+
+def _filtered(trace: Trace, end: int) -> tuple[Array, Array]:
+    """Voltage and current through a second-order Butterworth filter, forward and back, so with no phase shift."""
+    from scipy.signal import butter, filtfilt  # slow to load, and only this method needs it
+
+    knee_points = max(end - _last_above(trace.i, 0.97), 1)
+    numerator, denominator = butter(2, min(2 * _CYCLES_A_KNEE / knee_points, 0.9))
+    both = np.array([trace.voltage_v, trace.current_a])
+    volts, amps = filtfilt(numerator, denominator, both, padlen=min(3 * knee_points, trace.v.size - 1))
+    return volts, amps
+
+
+def _regress(regressors: list[Array], observed: Array) -> tuple[list[float], Array, float]:
+    """The coefficients, the root of their covariance, and the error index of eq. 23."""
+    table = np.array(regressors)
+    coefficients = np.linalg.lstsq(table.T, observed)[0]
+    misses = coefficients @ table - observed
+    index = float(np.linalg.norm(misses) / np.linalg.norm(observed))
+    return coefficients.tolist(), covariance_root(np.vstack([table, misses])), index

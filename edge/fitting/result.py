@@ -1,0 +1,78 @@
+"""What comes out of a fit."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from edge.arrays import Array
+from edge.errors import InputError
+from edge.pv import Circuit, DoubleDiode
+
+Model = TypeVar("Model", covariant=True)
+
+_NAMED = 5
+
+
+class Comparison(NamedTuple):
+    """Measured points beside the circuit that was fitted to them."""
+
+    circuit: Circuit | DoubleDiode
+    voltage_v: Array
+    current_a: Array
+    irradiance_w_m2: float | None = None
+    unused: tuple[Array, Array] | None = None
+
+
+@dataclass(frozen=True)
+class Fit(Generic[Model]):
+    """A fitted model, and how far to trust it. Keys are those of `sunward fit --json`; None is unknown."""
+
+    name: str  # of the model, as in `--model`
+    method: str
+    model: Model
+    standard_errors: dict[str, float | None]
+    measures: dict[str, float | None]
+    warnings: list[str]
+    details: dict[str, Any] = field(default_factory=dict)  # key points, conditions, points left out, peaks
+    _compare: Callable[[], list[Comparison]] = field(default=list, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        values = (*self.parameters.values(), *self.measures.values())
+        if not math.isfinite(sum(value for value in values if value is not None)):
+            raise InputError(
+                f"has a shape that the {self.name} model cannot follow. Check the columns and their units."
+            )
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return parameters_of(self.model)
+
+    def summary(self) -> dict[str, Any]:
+        """What `sunward fit --json` prints."""
+        return {
+            "model": self.name,
+            "method": self.method,
+            "parameters": self.parameters,
+            "standard_errors": self.standard_errors,
+            **self.measures,
+            **self.details,
+            "warnings": self.warnings,
+        }
+
+
+def comparisons(fit: Fit[Any]) -> list[Comparison]:
+    """What a plot of the fit shows; of many conditions, an even spread."""
+    return fit._compare()
+
+
+def left_out_as(reason: str, names: Sequence[str]) -> str:
+    more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
+    return f"Left out as {reason}: {', '.join(names[:_NAMED])}{more}."
+
+
+def parameters_of(model: Any) -> dict[str, Any]:
+    """A model's fields, with numpy's scalars made plain."""
+    return {
+        name: float(value) if isinstance(value := getattr(model, name), float) else value for name in model.__slots__
+    }

@@ -1,0 +1,67 @@
+"""Steps in a curve. An evenly lit panel's curve is concave; a bypass diode that conducts leaves a hollow in it."""
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from edge.arrays import Array, Indices
+
+_BINS = 100
+_LEAST_DEPTH = 0.01  # of Isc on the flat part, and of Voc on the steep part
+_NOISE_MARGIN = 7.0
+_KNEE = -0.2  # of v − i
+_LEAST_PROMINENCE = 0.003  # of the maximum power
+
+
+def find_steps(v: Array, i: Array) -> list[float]:
+    """The voltage at the foot of each step, for a `Trace`'s points."""
+    inside = (v >= 0) & (i >= 0)
+    # Turned by 45°, the curve has no steep part, and noise in either voltage or current counts the same.
+    order = (v - i)[inside].argsort()
+    points = (v - i)[inside][order], (v + i)[inside][order]
+    along, height = _binned(*points)
+    if along.size < 8:
+        return []
+    gaps = np.diff(along)
+    slopes = np.diff(height) / gaps
+    taut = isotonic_regression(slopes, weights=gaps, increasing=False).x
+    depth = np.append(0, np.cumsum((taut - slopes) * gaps)) / 2  # below a string pulled tight over the curve
+    if depth.max() < _LEAST_DEPTH:
+        return []
+    # Shade never makes the current rise. What does, such as changing light, leaves hollows of that size as well.
+    current = (height - along) / 2
+    rise = float((current - np.minimum.accumulate(current)).max())
+    flat = points[0] < _KNEE  # the current's noise shows before the knee, and the voltage's after it
+    noise = max(_scatter(points[0][part], points[1][part]) for part in (flat, ~flat)) / 2
+    deep = max(_LEAST_DEPTH, _NOISE_MARGIN * noise, 1.5 * rise)
+    feet = []
+    for hollow in np.split(np.arange(depth.size), (depth < deep / 3).nonzero()[0]):
+        if hollow.size > 2 and depth[hollow].max() > deep:  # the first of each lies outside it
+            foot = hollow[depth[hollow].argmax()]
+            feet.append(float(along[foot] + height[foot]) / 2)
+    return feet
+
+
+def find_peaks(v: Array, i: Array) -> Indices:
+    """The points at which the power has a local maximum that is no ripple of noise."""
+    from scipy.signal import find_peaks  # slow to load, and only a stepped curve needs it
+
+    power = v * i
+    least = max(_LEAST_PROMINENCE * power.max(), _NOISE_MARGIN * _scatter(v - i, power))
+    peaks = find_peaks(np.concatenate([[0], power, [0]]), prominence=least)[0] - 1
+    return np.union1d(peaks, [power.argmax()])
+
+
+def _binned(along: Array, height: Array) -> tuple[Array, Array]:
+    bins = np.floor(np.clip(along, -2, 2) * (_BINS / 2)).astype(np.intp) + _BINS
+    counts = np.bincount(bins)
+    filled = counts > 0
+    return np.bincount(bins, along)[filled] / counts[filled], np.bincount(bins, height)[filled] / counts[filled]
+
+
+def _scatter(x: Array, y: Array) -> float:
+    """The noise's standard deviation, from how far each point lies off the line through its neighbours."""
+    if x.size < 3:
+        return 0.0
+    spans = x[2:] - x[:-2]
+    shares = np.divide(x[1:-1] - x[:-2], spans, out=np.full(spans.size, 0.5), where=spans > 0).clip(0, 1)
+    return 1.2 * float(np.median(np.abs(y[1:-1] - y[:-2] - shares * (y[2:] - y[:-2]))))

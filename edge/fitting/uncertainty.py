@@ -1,0 +1,97 @@
+"""Standard errors, and the warnings that follow from them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from edge.arrays import Array, Indices
+from edge.fitting.result import parameters_of
+from edge.fitting.space import Axis, Space
+from edge.search.descent import Descent
+
+_LOOSE = 0.5  # of a parameter's value: at twice this, zero fits as well
+_LOOSE_RANGE = 0.1  # of its whole range, for a parameter that may really be zero
+_ON_BOUND = 1e-9
+_NUDGE = 1e-8
+_ENOUGH_GROUPS = 10
+
+
+def standard_errors(
+    space: Space[Any], descent: Descent, groups: Indices | None = None, gradients: Array | None = None
+) -> tuple[dict[str, float | None], list[str]]:
+    """For each parameter; None for one that was held or sits on a bound.
+
+    `groups` marks residuals that share their errors, as a curve's points share its pyranometer reading.
+    `gradients` holds the parameters' derivatives, a row for each, where the caller has them in closed form.
+    """
+    values, axes = parameters_of(space.at(descent.position)), space.free
+    root = covariance_root(descent.rows, groups)
+    if gradients is None:
+        gradients = _gradients(space, descent.position)
+    errors: dict[str, float | None] = dict(zip(values, _lengths(gradients.dot(root)), strict=True))
+    for name in space.held:
+        errors[space.axes[name].parameter] = None
+    bounded, loose = [], []
+    for axis, place, spread in zip(axes.values(), descent.position.tolist(), _lengths(root), strict=True):
+        name, margin = axis.parameter, _ON_BOUND * (axis.high - axis.low)
+        if not axis.low + margin < place < axis.high - margin:
+            errors[name] = None
+            bounded.append(f"{name} ({values[name]:.4g})")
+        elif _is_loose(axis, values[name], errors[name], spread):
+            loose.append(name)
+    warnings = []
+    if bounded:
+        warnings.append(f"On a bound, so set by the limit and not by the data: {', '.join(bounded)}.")
+    if loose:
+        warnings.append(f"The data cannot fix {', '.join(loose)}: the standard error is over half of the value.")
+    if not descent.converged:
+        warnings.append("The fit was still improving, very slowly, when it stopped.")
+    return {name: error if error and math.isfinite(error) else None for name, error in errors.items()}, warnings
+
+
+def covariance_root(rows: Array, groups: Indices | None = None) -> Array:
+    """R such that R·Rᵀ is the coordinates' covariance; with enough groups, the cluster-robust estimate."""
+    slopes, misses = rows[:-1], rows[-1]
+    count, size = slopes.shape
+    curvature = slopes.dot(slopes.T)
+    diagonal = curvature.reshape(-1)[:: count + 1]
+    diagonal *= 1 + 1e-13  # so that a direction with no effect gets a huge error, and not a failure
+    diagonal += 1e-30
+    factor, failed = dpotrf(curvature)
+    if failed or size <= count:
+        return np.full_like(curvature, np.nan)
+    root: Array = dtrtri(factor)[0]
+    if groups is None or (clusters := int(groups.max()) + 1) < max(_ENOUGH_GROUPS, count + 2):
+        return root * math.sqrt(misses.dot(misses) / (size - count))
+    pulls = np.array([np.bincount(groups, slope * misses) for slope in slopes])
+    return np.asarray(root @ (root.T @ pulls) * math.sqrt(clusters / (clusters - count)))
+
+
+def bounds_of(space: Space[Any], units: Mapping[str, float]) -> dict[str, list[float]]:
+    """The limits of the named coordinates, each of which is its parameter in the given unit."""
+    axes = ((space.axes[name], unit) for name, unit in units.items())
+    return {axis.parameter: [axis.low * unit, axis.high * unit] for axis, unit in axes}
+
+
+def _is_loose(axis: Axis, value: float, error: float | None, spread: float) -> bool:
+    if error is not None and error <= _LOOSE * abs(value):
+        return False
+    return not (axis.signed and spread < _LOOSE_RANGE * (axis.high - axis.low))
+
+
+def _lengths(rows: Array) -> list[float]:
+    # Not by squaring: a saturation current's square can underflow.
+    return [math.hypot(*row) for row in rows.tolist()]
+
+
+def _gradients(space: Space[Any], position: Array) -> Array:
+    low, high = space.box()
+    nudges = _NUDGE * (high - low) * np.where(position < (low + high) / 2, 1, -1)
+    nudged = parameters_of(space.at_each(np.vstack([position + np.diag(nudges), position])))
+    table = np.zeros((len(nudged), position.size + 1))
+    for row, value in zip(table, nudged.values(), strict=True):
+        row[:] = value[:, 0] if np.ndim(value) else 0.0
+    return np.asarray((table[:, :-1] - table[:, -1:]) / nudges)

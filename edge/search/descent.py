@@ -1,0 +1,101 @@
+"""Levenberg-Marquardt inside a box.
+
+scipy's `least_squares` spends several times longer on each step's bookkeeping than a small fit takes to evaluate.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from edge.arrays import Array
+
+# At a position: a row of derivatives for each coordinate, and the residuals as the last row.
+Linearise = Callable[[Array], Array]
+# For rows of positions: a row of residuals each.
+Residuals = Callable[[Array], Array]
+
+_FIRST_DAMPING = 1e-7
+_DAMPING_RANGE = (1e-14, 1e8)
+_NUDGE = 1e-6  # of a coordinate's range
+
+
+class Descent(NamedTuple):
+    position: Array
+    rows: Array  # as `Linearise` gives them
+    cost: float  # the sum of squares
+    converged: bool
+
+
+def descend(
+    linearise: Linearise, start: Array, low: Array, high: Array, tolerance: float = 1e-8, max_steps: int = 400
+) -> Descent:
+    """Go downhill until a full Gauss-Newton step would gain less than `tolerance` of the sum of squares."""
+    position = np.minimum(np.maximum(start, low), high)
+    rows = linearise(position)
+    products = rows.dot(rows.T)
+    cost, damping, growth = float(products[-1, -1]), _FIRST_DAMPING, 4.0
+    for _ in range(max_steps):
+        curvature, downhill = products[:-1, :-1].copy(), -products[-1, :-1]
+        diagonal = curvature.reshape(-1)[:: position.size + 1]
+        diagonal *= 1 + damping
+        diagonal += 1e-30  # for a coordinate with no effect
+        _, step, failed = dposv(curvature, downhill)
+        trial = position + step
+        if not failed:
+            if np.count_nonzero((trial < low) | (trial > high)):
+                trial = _best_inside(curvature, downhill, position, low, high)
+                step = trial - position
+            promised = float(step.dot(2 * downhill - curvature.dot(step)))
+            if promised <= cost * (tolerance if damping <= _FIRST_DAMPING else 1e-14) + 1e-30:
+                return Descent(position, rows, cost, True)
+            trial_rows = linearise(trial)
+            trial_products = trial_rows.dot(trial_rows.T)
+            gain = cost - float(trial_products[-1, -1])
+            if gain > 0:
+                position, rows, products, cost = trial, trial_rows, trial_products, float(trial_products[-1, -1])
+                # Nielsen's (1999) rule, but quicker to trust a step that kept its promise.
+                damping = max(damping * max(0.1, 1 - (2 * min(gain / promised, 1) - 1) ** 3), _DAMPING_RANGE[0])
+                growth = 4.0
+                continue
+        damping, growth = damping * growth, growth * 2
+        if damping > _DAMPING_RANGE[1]:
+            return Descent(position, rows, cost, bool(np.isfinite(cost)))
+    return Descent(position, rows, cost, False)
+
+
+def by_differences(residuals: Residuals, low: Array, high: Array) -> Linearise:
+    """Central differences that stay inside the box, all in one call of `residuals`."""
+    nudges = np.diag(_NUDGE * (high - low))
+
+    def linearise(position: Array) -> Array:
+        above, below = np.minimum(position + nudges, high), np.maximum(position - nudges, low)
+        values = residuals(np.vstack([above, below, position]))
+        slopes = (values[: position.size] - values[position.size : -1]) / (above - below).diagonal()[:, None]
+        return np.vstack([slopes, values[-1]])
+
+    return linearise
+
+
+def _best_inside(curvature: Array, downhill: Array, position: Array, low: Array, high: Array) -> Array:
+    """The lowest point of the quadratic in the box, by the active-set method."""
+    place = position.copy()
+    pinned = ((place <= low) & (downhill < 0)) | ((place >= high) & (downhill > 0))
+    for _ in range(3 * place.size):
+        free = ~pinned
+        system = curvature * np.outer(free, free) + np.diag(pinned)
+        step = dposv(system, (downhill - curvature.dot(place - position)) * free)[1]
+        walls = np.where(step > 0, high, low)
+        shares = np.divide(walls - place, step, out=np.full(place.size, np.inf), where=np.abs(step) > 1e-200)
+        first = shares.argmin()
+        if shares[first] < 1:
+            place += shares[first] * step
+            place[first], pinned[first] = walls[first], True
+            continue
+        place += step
+        inward = (downhill - curvature.dot(place - position)) * np.where(place <= low, 1, -1) * pinned
+        if inward.max() <= 0:
+            break
+        pinned[inward.argmax()] = False
+    return np.minimum(np.maximum(place, low), high)

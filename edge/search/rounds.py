@@ -1,0 +1,78 @@
+"""Least squares by a population search alone, run again and again in boxes that follow the valley.
+
+Both searches move along the axes of their box, and crawl in a narrow, slanted valley. So after a first round over the
+whole box, each round gets a box around the best point so far, turned and sized to the valley there. The residuals'
+slopes only shape that box: every point is one that the search itself found.
+"""
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from edge.arrays import Array, Mask
+from edge.search.descent import Residuals, by_differences
+from edge.search.differential import differential_search
+from edge.search.wind import wind_driven_search
+
+Search = Literal["ds", "wdo"]
+
+_SEARCHES = {"ds": differential_search, "wdo": wind_driven_search}
+_POPULATION = 30
+_GENERATIONS = {"ds": (150, 60), "wdo": (40, 20)}  # in the first round, and in each later one
+_MAX_ROUNDS = 60
+_WIDEST = 0.25  # of the whole box
+_IDLE_GAIN = 1e-4  # of the sum of squares
+_IDLE_ROUNDS = 4
+
+
+def search_in_rounds(
+    search: Search,
+    residuals: Residuals,
+    low: Array,
+    high: Array,
+    seed: int,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Array:
+    """The best position found. It starts from random ones, and takes no step of a local method."""
+    rng, run, (first, later) = np.random.default_rng(seed), _SEARCHES[search], _GENERATIONS[search]
+    linearise, ones = by_differences(residuals, low, high), np.ones(low.size)
+
+    def cost(rows: Array) -> Array:
+        return np.asarray(np.square(residuals(rows)).sum(axis=1))
+
+    found = run(cost, low, high, seed=rng, population=_POPULATION, generations=first)
+    best, lowest, zoom, idle = found.position, found.cost, 1.0, 0
+    for done in range(_MAX_ROUNDS):
+        progress(done / _MAX_ROUNDS)
+        # Along a bound, the valley runs another way. Every other round is free to leave it.
+        pinned = ((best <= low) | (best >= high)) & (done % 2 == 1)
+        axes = zoom * _valley(linearise(best), high - low, pinned)
+
+        def place(rows: Array, centre: Array = best, axes: Array = axes) -> Array:
+            return np.asarray(np.clip(centre + rows @ axes, low, high))
+
+        found = run(
+            lambda rows: cost(place(rows)),
+            -ones,
+            ones,
+            seed=rng,
+            population=_POPULATION,
+            generations=later,
+            starts=0 * ones,
+        )
+        idle = 0 if found.cost < lowest * (1 - _IDLE_GAIN) else idle + 1
+        best, lowest = place(found.position), found.cost
+        if idle == _IDLE_ROUNDS or lowest < 1e-24:
+            break
+        zoom = min(zoom * float(np.clip(3 * np.abs(found.position).max(), 0.3, 2)), 1.0)
+    return best
+
+
+def _valley(rows: Array, widths: Array, pinned: Mask) -> Array:
+    """Half-axes, as rows, each so long that it would change the residuals by their own size."""
+    slopes = np.nan_to_num(rows[:-1]) * widths[:, None]
+    size = float(rows[-1] @ rows[-1]) + 1e-300
+    stiffness, directions = np.linalg.eigh(slopes @ slopes.T * np.outer(~pinned, ~pinned))
+    lengths = 1 / np.sqrt(np.maximum(stiffness, 0) / size + _WIDEST**-2)
+    return np.asarray(lengths[:, None] * directions.T * widths * ~pinned)
