@@ -1,8 +1,8 @@
 import sys
 
-from benchmarks import harvest, model, plan
+from benchmarks import conditions, curves, harvest, labels, model, plan
 
-PARTS = {"model": model.report, "plan": plan.report, "harvest": harvest.report}
+PARTS = {part.__name__.rpartition(".")[2]: part.report for part in (model, curves, conditions, labels, plan, harvest)}
 
 if __name__ == "__main__":
     names = sys.argv[1:] or list(PARTS)

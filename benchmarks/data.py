@@ -1,10 +1,27 @@
-"""The measured days, which may not be redistributed and so lie outside the project."""
+"""Public measurements, which may not be redistributed and so lie outside the project."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
-WEATHER = Path(os.environ.get("SUNWARD_DATA", Path(__file__).parents[2] / "shared" / "data")) / "weather"
-ABSENT = f"the measured weather is not in {WEATHER}; set SUNWARD_DATA"
+import numpy as np
+
+from edge.files import read_measurements
+from edge.fitting import Curve
+
+DATA = Path(os.environ.get("SUNWARD_DATA", Path(__file__).parents[2] / "shared" / "data"))
+WEATHER = DATA / "weather"
+ABSENT = f"the public measurements are not in {DATA}; set SUNWARD_DATA"
+
+# Cells, °C, and the least RMSE in A that is known for the single diode.
+BENCHMARK_CURVES = {
+    "rtc_france": (1, 33.0, 7.730063e-4),
+    "photowatt_pwp201": (36, 45.0, 2.052961e-3),
+    "stm6_40_36": (36, 51.0, 1.721922e-3),
+    "stp6_120_36": (36, 55.0, 1.425106e-2),
+}
+# The summed relative error of the five parameters that plain least squares gets, to three figures.
+KNOWN_TRUTH = {"case3a": 0.0764, "case3b": 0.0418, "case3c": 0.109, "case3d": 0.328}
 _SITES = {
     "tucson": (32.22969, -110.95534, 786),
     "lyngby": (55.79064, 12.52505, 50),
@@ -18,3 +35,19 @@ def site_of(day: Path) -> dict[str, float]:
 
 def measured_days() -> list[Path]:
     return sorted(WEATHER.glob("*.csv"))
+
+
+def benchmark_curve(name: str) -> Curve:
+    (curve,) = read_measurements(DATA / "curves" / f"{name}.csv").curves
+    return replace(curve, irradiance_w_m2=1000.0, cell_temp_c=BENCHMARK_CURVES[name][1])
+
+
+def sandia_curves() -> list[Curve]:
+    return read_measurements(DATA / "conditions" / "sandia_69_curves.csv").curves
+
+
+def truth_score(case: str, parameters: dict[str, float]) -> float:
+    """The summed relative error of a single diode's five parameters, as Sandia's ivcurves scores it."""
+    _, *truth, cells = np.loadtxt(DATA / "known-truth" / f"{case}.csv", delimiter=",", skiprows=1)
+    truth[4] *= cells * 1.380649e-23 * 298.15 / 1.602176634e-19
+    return float(np.abs(np.array([*parameters.values()]) / truth - 1).sum())

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.data import ABSENT, measured_days
+from benchmarks.data import ABSENT, DATA, measured_days
 
 ROOT = Path(__file__).parents[1]
 SUNWARD = str(Path(sys.executable).with_name("sunward"))
@@ -36,6 +36,7 @@ vmp_v = 31.3
 cells = 60
 """
 
+needs_data = pytest.mark.skipif(not (DATA / "curves").is_dir(), reason=ABSENT)
 each_measured_day = pytest.mark.parametrize(
     "day",
     measured_days() or [pytest.param(None, marks=pytest.mark.skip(reason=ABSENT))],

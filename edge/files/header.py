@@ -15,6 +15,7 @@ LONGEST_PREAMBLE = 1000
 DELIMITERS = "\t;|, "  # a comma may be a decimal mark and a space is in anything, so they come last
 _ROWS_CHECKED = 8
 _WIDEST = 2000
+_MOST_HEADINGS = 20_000  # in the whole preamble; it bounds the search in a file that has no header
 _LOOK_AHEAD_LINES = 60
 _SPACED_HEADING = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]]|\s+(?:in|/)\s+\S+)*')
 
@@ -27,23 +28,30 @@ class Layout:
     needs: Sequence[Sequence[str]]
     example_unit: str = "UNIT"  # of the last column that the first set needs
 
+    @property
+    def needed(self) -> set[str]:
+        return {name for need in self.needs for name in need}
+
 
 class Header(NamedTuple):
     sheet: Sheet
     delimiter: str
-    line: int  # counted from 1; where there is no header, the line above the numbers
+    line: int  # counted from 1; where there is no header, the first line of numbers
+    start: int  # the lines above the data
     cells: list[str]
     found: dict[Column, dict[int, Match]]  # each column's best candidates, by position
-    units_row: list[str]
-    start: int  # the lines above the data
-    missing: list[str]
-    score: float  # the share of the first rows that hold numbers where they should
+    units_row: Sequence[str] = ()
+    missing: Sequence[str] = ()
+    score: float = 1.0  # the share of the first rows that hold numbers where they should
+    opens_with_data: bool = True
 
 
 def best_header(sheet: Sheet, layout: Layout, options: FileOptions) -> Header | None:
     """The first whole header with numbers under it; or else the nearest thing to one."""
     best = None
     for header in _candidates(sheet, layout, options):
+        if best and best.cells == header.cells and best.opens_with_data and not best.missing:
+            return best  # this is its repeat, on a new page or over the next curve
         if not header.missing and header.score == 1:
             return header
         if best is None or (not header.missing, header.score) > (not best.missing, best.score):
@@ -89,13 +97,21 @@ def _is_series(row: Row) -> bool:
 
 
 def _candidates(sheet: Sheet, layout: Layout, options: FileOptions) -> Iterator[Header]:
+    budget = _MOST_HEADINGS
     for index, line in enumerate(sheet.lines[:LONGEST_PREAMBLE]):
+        if budget < 0:
+            return
         if len(line) > 50 * _WIDEST or not re.search(r"[^\W\deE_]", line):
             continue
         for delimiter in [mark for mark in DELIMITERS if mark in line] or [","]:
             for cells, end in _splits(sheet, index, delimiter):
+                budget -= sum(map(_is_wordy, cells))
                 if len(cells) <= _WIDEST and (found := _matched(cells, layout, options)):
-                    yield _judged(sheet, delimiter, index + 1, end, cells, found, layout)
+                    yield _judged(Header(sheet, delimiter, index + 1, end, cells, found), layout)
+
+
+def _is_wordy(cell: str) -> bool:
+    return bool(cell) and not cell[:2].strip("+-.,").isdecimal()
 
 
 def _splits(sheet: Sheet, index: int, delimiter: str) -> Iterator[tuple[list[str], int]]:
@@ -121,14 +137,15 @@ def _matched(cells: list[str], layout: Layout, options: FileOptions) -> dict[Col
         if column.name in options.columns
     }
     taken = {index for candidates in chosen.values() for index in candidates}
+    wordy = {index for index, cell in enumerate(cells) if _is_wordy(cell)} - taken
     for column in layout.columns:
         if column not in chosen:
             fits[column] = {
-                index: fit for index, cell in enumerate(cells) if index not in taken and (fit := match(column, cell))
+                index: fit for index, cell in enumerate(cells) if index in wordy and (fit := match(column, cell))
             }
-    exact = {index for candidates in fits.values() for index, fit in candidates.items() if fit.rank == EXACT}
+    exact = {index for candidates in fits.values() for index, fit in candidates.items() if fit.rank <= EXACT}
     for column, candidates in fits.items():
-        free = {index: fit for index, fit in candidates.items() if fit.rank == EXACT or index not in exact}
+        free = {index: fit for index, fit in candidates.items() if fit.rank <= EXACT or index not in exact}
         rank = min((fit.rank for fit in free.values()), default=EXACT)
         chosen[column] = {index: fit for index, fit in free.items() if fit.rank == rank}
     return {column: candidates for column, candidates in chosen.items() if candidates}
@@ -147,44 +164,36 @@ def _chosen(column: Column, cells: list[str], choice: str | int) -> dict[int, Ma
     return {index: Match(EXACT, split(cells[index], column)[1]) for index in indices}
 
 
-def _judged(
-    sheet: Sheet,
-    delimiter: str,
-    line: int,
-    start: int,
-    cells: list[str],
-    found: dict[Column, dict[int, Match]],
-    layout: Layout,
-) -> Header:
-    names = {column.name for column in found}
+def _judged(header: Header, layout: Layout) -> Header:
+    """With what it lacks, where its data start, and how much of those are numbers."""
+    names = {column.name for column in header.found}
     missing = min(([name for name in need if name not in names] for need in layout.needs), key=len)
-    needed = {name for need in layout.needs for name in need}
-    numeric = {column: [*places] for column, places in found.items() if column.units and column.name in needed}
-    if not missing and len({index for places in found.values() for index in places}) < min(map(len, layout.needs)):
-        missing = [layout.needs[0][-1]]  # one heading cannot be two columns
+    if len({index for places in header.found.values() for index in places}) < min(map(len, layout.needs)):
+        missing = missing or [layout.needs[0][-1]]  # one heading cannot be two columns
+    numeric = [column for column in header.found if column.units]
+    needed = [column for column in numeric if column.name in layout.needed]
 
-    def cells_of(row: list[str], column: Column) -> list[str]:
-        return [row[index] for index in numeric[column] if index < len(row)]
+    def cells_of(row: list[str], columns: list[Column]) -> list[tuple[Column, str]]:
+        return [(column, row[index]) for column in columns for index in header.found[column] if index < len(row)]
 
-    below, units_row = list(islice(sheet.rows(delimiter, start, start + _LOOK_AHEAD_LINES), _ROWS_CHECKED + 2)), []
+    def has_number(row: list[str], columns: list[Column]) -> bool:
+        return any(is_number(cell) for _, cell in cells_of(row, columns))
+
+    rows = header.sheet.rows(header.delimiter, header.start, header.start + _LOOK_AHEAD_LINES)
+    below = list(islice(rows, _ROWS_CHECKED + 2))
     for _ in range(2):  # a row of units, and perhaps a rule or other names under it
-        if len(below) < 2 or any(is_number(cell) for column in numeric for cell in cells_of(below[0][1], column)):
+        if len(below) < 2 or has_number(row := below[0][1], numeric):
             break
-        row = below[0][1]
-        if any(
-            unit_key(cell) and unit_key(cell) in (column.units or ())
-            for column in numeric
-            for cell in cells_of(row, column)
-        ):
-            units_row = row
-        elif not units_row and not re.fullmatch(r"[-=_:+ ]{4,}", "".join(row)):
+        if any(unit_key(cell) and unit_key(cell) in (column.units or ()) for column, cell in cells_of(row, numeric)):
+            header = header._replace(units_row=row)
+        elif not header.units_row and not re.fullmatch(r"[-=_:+ ]{4,}", "".join(row)):
             break
-        start = below[1][0] - 1
-        below = below[1:]
-    rows = [row for _, row in below[:_ROWS_CHECKED]]
-    good = [
-        all(any(is_number(cell) or cell.lower() in BLANKS for cell in cells_of(row, column)) for column in numeric)
-        and (not numeric or any(is_number(cell) for column in numeric for cell in cells_of(row, column)))
-        for row in rows
-    ]
-    return Header(sheet, delimiter, line, cells, found, units_row, start, missing, sum(good) / max(len(good), 1))
+        header, below = header._replace(start=below[1][0] - 1), below[1:]
+
+    def is_data(row: list[str]) -> bool:
+        cells = [cells_of(row, [column]) for column in needed]
+        fitting = all(any(is_number(cell) or cell.lower() in BLANKS for _, cell in each) for each in cells)
+        return fitting and (not needed or has_number(row, needed))
+
+    checked = [is_data(row) for _, row in below[:_ROWS_CHECKED]]
+    return header._replace(missing=missing, score=sum(checked) / max(len(checked), 1), opens_with_data=any(checked[:1]))

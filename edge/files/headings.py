@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-EXACT, LOOSE, BY_UNIT = range(3)  # how well a heading fits; the best fit wins
+OWN, EXACT, LOOSE, BY_UNIT = range(4)  # how well a heading fits; the best fit wins
 _LONGEST_HEADING = 120
 _BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]\W*$")
 _BREAKS = re.compile(r"\s+in\s+|[\s_,/.-]+|(?<=[a-z])(?=m[AV]$|[AV]$)")
@@ -31,7 +31,7 @@ class Column:
     units: Mapping[str, Unit] | None = None  # by `unit_key`, with Sunward's own first; None for text
     words: str = ""  # a heading with one of these words fits loosely
     unless: str = ""  # ... unless it has one of these
-    symbols: str = ""  # letters that fit in this very case, or with a unit
+    symbols: str = ""  # letters that fit as capitals, or with a known unit
     needs_unit: bool = False  # other spellings fit only with a unit
     by_unit: bool = False  # the unit alone is enough
     stands_alone: bool = False  # a row may have this cell and no other
@@ -52,15 +52,12 @@ def match(column: Column, heading: str) -> Match | None:
         return None
     stem, unit = split(heading, column)
     has_unit = unit_key(unit) in (column.units or ())
-    if bare(heading) == bare(column.heading) or bare(stem) == bare(column.heading):
-        return Match(EXACT, unit or split(column.heading, column)[1])
+    if bare(column.heading) in (bare(heading), bare(stem)):
+        return Match(OWN if heading.lower() == column.heading else EXACT, unit or split(column.heading, column)[1])
     if column.needs_unit and not has_unit and not (heading == column.name and "_" in heading):  # pvlib's own names
         return None
-    if (
-        bare(stem) in column.known
-        or stem in column.symbols.split()
-        or (has_unit and stem.upper() in column.symbols.split())
-    ):
+    symbol = stem.upper() if has_unit else "" if unit else stem
+    if bare(stem) in column.known or symbol in column.symbols.split():
         return Match(EXACT, unit)
     words = words_of(stem)
     if words & set(column.unless.split()):

@@ -187,7 +187,7 @@ def _groups(table: Table, volts: Array, conditions: list[Array]) -> dict[str | N
     if np.ptp(w_m2) > _STEADY_LIGHT * w_m2.max() or np.ptp(temp_c) > _STEADY_HEAT_K:
         raise InputError(
             "its irradiance or temperature changes too much for one curve, and nothing tells its curves apart. "
-            "Add a curve column, or name one with --column curve=HEADING."
+            "Add a curve column, or name one with --column curve=HEADING; --column temperature= ignores that column."
         )
     return {None: everything}
 

@@ -93,9 +93,9 @@ def load_model(path: Path | str, curve: str | None = None) -> SavedModel:
     """Read a saved model, or what `--json` printed. `curve` chooses one of several by its name."""
     with naming(path):
         summary = _chosen(_summaries(read_text(Path(path))), curve)
-        version = summary.get("format_version", FORMAT_VERSION)
+        version = _number("format_version", summary.get("format_version", FORMAT_VERSION))
         if version != FORMAT_VERSION:
-            raise InputError(f"has format_version {version}, and this Sunward reads {FORMAT_VERSION}. Upgrade it.")
+            raise InputError(f"has format_version {version:g}, and this Sunward reads {FORMAT_VERSION}. Upgrade it.")
         name = str(summary.get("model"))
         if name not in _CLASSES:
             raise InputError(f'its model, "{name[:40]}", is unknown. {suggest(name[:40], _CLASSES)}')

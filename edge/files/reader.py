@@ -29,31 +29,7 @@ def read_table(sheets: Sequence[Sheet], layout: Layout, options: FileOptions) ->
         {}, header.cells, [], has_lines=not header.sheet.turned, guessed_encoding=header.sheet.guessed_encoding
     )
     table.preamble = list(header.sheet.rows(header.delimiter, 0, header.line - 1, preamble=True))
-    needed = {name for need in layout.needs for name in need}
-    for column, candidates in header.found.items():
-        if len(candidates) > 1:
-            several = _several(column, [header.cells[index] for index in candidates], [*candidates])
-            if column.name in needed:
-                others = [
-                    _several(other, [header.cells[index] for index in places], [*places])
-                    for other, places in header.found.items()
-                    if other is not column and len(places) > 1 and other.name in needed
-                ]
-                raise InputError(" ".join([f"line {header.line}:", several, *others]))
-            table.warnings.append(f"{several} Until then, none is read.")
-            continue
-        ((index, fit),) = candidates.items()
-        table.positions[column] = index
-        table.written_units[column] = (
-            options.units.get(column.name) or fit.unit or _unit_elsewhere(header, table, column)
-        )
-        if fit.rank == BY_UNIT or (fit.rank > EXACT and column.name not in needed):
-            table.warnings.append(
-                f'"{header.cells[index]}" is read as the {column.name}. Or give --column {column.name}=HEADING.'
-            )
-    for name, choice in options.columns.items():
-        if choice != "" and name not in [column.name for column in table.positions]:
-            raise _no_such_column(choice, header)
+    _place_columns(table, header, layout, options)
     _fill(table, header)
     numeric = [index for column, index in table.positions.items() if column.units]
     cells = chain(
@@ -78,7 +54,7 @@ def stated(table: Table, column: Column) -> tuple[float, int] | None:
             except InputError:
                 continue
             fit = match(column, f"{name.strip('#%/ ')} [{written}]" if written else name.strip("#%/ "))
-            if fit and (fit.rank == EXACT or column.needs_unit):
+            if fit and (fit.rank <= EXACT or column.needs_unit):
                 units = column.units or {}
                 if unit := units.get(unit_key(fit.unit)) if fit.unit else next(iter(units.values())):
                     found[(value + unit.offset) * unit.scale] = line
@@ -116,7 +92,10 @@ def _header(sheets: Sequence[Sheet], layout: Layout, options: FileOptions) -> He
     if empty := [header for header in headers if not header.missing]:
         return empty[0]  # its rows will say what is wrong
     where = " on its sheets " + ", ".join(f'"{sheet.name}"' for sheet in sheets) if sheets and sheets[0].name else ""
-    raise InputError(f"has no header row that Sunward knows{where}. {remedy}, or name them with --column.")
+    guessed = " It is not UTF-8: if its headings are garbled, give --encoding." * any(
+        sheet.guessed_encoding for sheet in sheets
+    )
+    raise InputError(f"has no header row that Sunward knows{where}. {remedy}, or name them with --column.{guessed}")
 
 
 def _headless(sheet: Sheet, delimiter: str, first: Row, layout: Layout, options: FileOptions) -> Header:
@@ -133,26 +112,50 @@ def _headless(sheet: Sheet, delimiter: str, first: Row, layout: Layout, options:
         )
     found = {column: {places[column.name] - 1: Match(EXACT, "")} for column in layout.columns if column.name in places}
     headings = [f"column {number}" for number in range(1, max(len(first[1]), *places.values()) + 1)]
-    return Header(sheet, delimiter, line, headings, found, [], line - 1, [], 1.0)
+    return Header(sheet, delimiter, line, line - 1, headings, found)
+
+
+def _place_columns(table: Table, header: Header, layout: Layout, options: FileOptions) -> None:
+    doubts = {column: _several(column, header) for column, candidates in header.found.items() if len(candidates) > 1}
+    if blocking := [doubt for column, doubt in doubts.items() if column.name in layout.needed]:
+        raise InputError(f"line {header.line}: {' '.join(blocking)}")
+    table.warnings += [f"{doubt} Until then, none is read." for doubt in doubts.values()]
+    for column in [column for column in header.found if column not in doubts]:
+        ((index, fit),) = header.found[column].items()
+        table.positions[column] = index
+        table.written_units[column] = options.units.get(column.name) or _written_unit(header, table, column, fit.unit)
+        if fit.rank == BY_UNIT or (fit.rank > EXACT and column.name not in layout.needed):
+            table.warnings.append(
+                f'"{header.cells[index]}" is read as the {column.name}. Or give --column {column.name}=HEADING.'
+            )
+    for name, choice in options.columns.items():
+        if choice != "" and name not in [column.name for column in table.positions]:
+            raise _no_such_column(choice, header)
 
 
 def _no_such_column(choice: str | int, header: Header) -> InputError:
     return InputError(f'has no column "{choice}". {suggest(str(choice), filter(None, header.cells[:50]))}')
 
 
-def _several(column: Column, headings: list[str], indices: list[int]) -> str:
+def _several(column: Column, header: Header) -> str:
+    indices = [*header.found[column]]
+    headings = [header.cells[index] for index in indices]
     choice = f'"{headings[0]}"' if headings.count(headings[0]) == 1 else indices[0] + 1
     shown = ", ".join(f'"{heading}"' for heading in headings[:8])
     return f"Several columns could be the {column.name}: {shown}. Choose one, as in --column {column.name}={choice}."
 
 
-def _unit_elsewhere(header: Header, table: Table, column: Column) -> str:
-    """From a row of units, or from a line of the preamble that starts with the heading and ends with its unit."""
-    index = table.positions[column]
-    if cell := "".join(header.units_row[index : index + 1]).strip("()[] -"):
-        return cell if column.units and "" not in column.units else ""
-    legend = (cells for _, cells in table.preamble if len(cells) > 1 and cells[0] == header.cells[index])
-    return next((cells[-1] for cells in legend if unit_key(cells[-1]) in (column.units or ())), "")
+def _written_unit(header: Header, table: Table, column: Column, headed: str) -> str:
+    """From the heading, a row of units, or a line of the preamble that starts with the heading and ends with a unit."""
+    index, units = table.positions[column], column.units or {}
+    below = "".join(header.units_row[index : index + 1]).strip("()[] -") if units and "" not in units else ""
+    if len({units[key] for key in map(unit_key, (headed, below)) if key in units}) > 1:
+        raise InputError(
+            f'{column.name} is in "{headed}" by its heading, and in "{below}" by the row under it. '
+            f"Give --unit {column.name}=UNIT."
+        )
+    legend = (cells[-1] for _, cells in table.preamble if len(cells) > 1 and cells[0] == header.cells[index])
+    return headed or below or next((unit for unit in legend if unit_key(unit) in units), "")
 
 
 def _unit(table: Table, column: Column, options: FileOptions) -> Unit:
@@ -194,7 +197,7 @@ def _fill(table: Table, header: Header) -> None:
             table.breaks.append(len(table.rows))
         elif _TOTALS.fullmatch(next(filter(None, cells)).rstrip(":")):
             notes.append(row[0])
-        elif cells != header.units_row:
+        elif cells != list(header.units_row):
             table.rows.append(row)
     drop_notes()
     if notes:

@@ -63,7 +63,7 @@ def read_sheets(path: Path, options: FileOptions) -> list[Sheet]:
     if raw.startswith(ZIP_MARK):
         return _workbook(raw, options.sheet)
     text, guess = decode(raw, options.encoding)
-    if "\0" in text[:1000]:
+    if text[:1000].count("\0") > 10:
         raise InputError("is not text. Save it as CSV or as .xlsx.")
     if text.count("\n") > MAX_LINES:
         raise InputError(f"has more than {MAX_LINES:,} lines. Split it.")
@@ -71,7 +71,7 @@ def read_sheets(path: Path, options: FileOptions) -> list[Sheet]:
 
 
 def _trimmed(line: str) -> str:
-    return line.strip(" ")
+    return line.strip(" ") + "\n"  # which a cell that spans lines keeps
 
 
 def _single_spaced(line: str) -> str:

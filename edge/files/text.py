@@ -94,6 +94,9 @@ def decode(raw: bytes, encoding: str | None = None) -> tuple[str, str | None]:
             raise InputError(f"is not in {encoding}. Give another --encoding, or leave that out.") from None
     if encoding_of(raw) != "utf-8-sig" or raw.startswith(codecs.BOM_UTF8):
         return _tidied(raw.decode(encoding_of(raw), errors="replace")), None  # Unicode, but damaged
+    mended = raw.decode("utf-8", errors="replace")
+    if len(raw) - len(mended) > mended.count(UNREADABLE) * 2:
+        return _tidied(mended), "UTF-8 with stray bytes"
     guess = _code_page(raw)
     return _tidied(raw.decode(guess, errors="replace")), guess
 
@@ -106,7 +109,11 @@ def _code_page(raw: bytes) -> str:
 
     start = raw.rfind(b"\n", 0, word.start()) + 1
     lines = [line for line in raw[start : start + 100_000].splitlines() if not line.isascii()]
-    best = from_bytes(b"\n".join(lines[:200]), cp_isolation=_CODE_PAGES).best()
+    sample = b"\n".join(lines[:200])
+    runs = re.findall(rb"[\x80-\xff]+", sample)
+    if any(len(run) % 2 for run in runs) and all(min(run) >= 0xC0 for run in runs if len(run) > 1):
+        return "cp1251"  # letters of one byte each, all in Cyrillic's range; too few of them for the library
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "cp1252"
 
 

@@ -14,8 +14,9 @@ from edge.messages import FIRST_DATE_S, parse_time
 TIME = Column(
     "time",
     "time",
-    "timestamp, datetime, time utc, timestamp utc, datetime utc, utc, unix time, local time, zeit, uhrzeit,"
-    "zeitstempel, heure, hora, mst, pst, cst, est, hst, lst",
+    "timestamp, datetime, time utc, unix time",
+    words="time timestamp datetime utc zeit uhrzeit zeitstempel heure hora mst pst cst est hst lst",
+    unless="zone offset step elapsed",
 )
 DATE = Column("date", "date", "datum, fecha")
 YEAR, MONTH, DAY, HOUR, MINUTE = (Column(name, name) for name in ("year", "month", "day", "hour", "minute"))
@@ -28,7 +29,7 @@ _STAMP = re.compile(
     r"(?P<first>\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?(?P<mark>[-/. ]) ?(?P<second>\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?"
     r"[-/., ]+(?P<third>\d{1,4})(?:[t,_ ]+(?:at )?"
     r"(?P<hour>\d\d?)[:.h](?P<minute>\d\d)(?:[:.](?P<seconds>\d\d(?:[.,]\d+)?))? ?(?:(?P<half>[ap])\.?m\.?)?"
-    r" ?(?P<zone>z|utc|gmt|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?)?)?"
+    r" ?(?P<zone>z|utc|gmt|(?:utc|gmt)?(?P<sign>[-+])(?P<ahead>\d\d?)(?::?(?P<and_minutes>\d\d))?)?)?"
 )
 _CLOCK = re.compile(r"\d\d?:")
 
@@ -99,9 +100,7 @@ class Clock:
             hour = hour % 12 + 12 * (stamp["half"] == "p")
         zone = None
         if stamp["zone"]:
-            sign, hours, minutes = re.fullmatch(r"[a-z]*([-+]?)(\d\d?)??:?(\d\d)?", stamp["zone"] + "").groups()  # type: ignore[union-attr]
-            hours, minutes = (hours, minutes) if hours else (minutes, None)
-            zone = zone_named(f"{sign or '+'}{hours or 0:0>2}:{minutes or '00'}")
+            zone = zone_named(f"{stamp['sign'] or '+'}{stamp['ahead'] or 0:0>2}:{stamp['and_minutes'] or '00'}")
         seconds = float((stamp["seconds"] or "0").replace(",", "."))
         midnight = datetime(
             int(year) + (len(year) < 3) * (2000 if int(year) < 70 else 1900),

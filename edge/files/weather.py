@@ -37,7 +37,7 @@ _DNI = Column("dni", "dni", "direct normal, direct normal irradiance", LIGHT, "d
 _DHI = Column(
     "dhi", "dhi", "diffuse horizontal, diffuse horiz, diffuse horizontal irradiance", LIGHT, "dhi", _NOT_WEATHER
 )
-_AIR = Column("temp_air", "temp_air", "air temperature, air temp, temperature, dry-bulb, ambient temperature", HEAT)
+_AIR = Column("temp_air", "temp_air", "air temperature, air temp, temperature, dry-bulb", HEAT, "ambient tamb")
 _SPEEDS = {"ms": 1, "kmh": 1 / 3.6, "mph": 0.44704, "kn": 1852 / 3600, "knots": 1852 / 3600}
 _WIND = Column(
     "wind_speed",

@@ -26,9 +26,7 @@ class Measured(NamedTuple):
 
 def measured_points(trace: Trace) -> tuple[Measured, int]:
     """The key points, and the index of the peak."""
-    v, i = trace.v, trace.i
-    peak = int((v * i * (v > 0)).argmax())
-    vs, currents = v.tolist(), i.tolist()
+    vs, currents, peak = trace.v.tolist(), trace.i.tolist(), trace.peak
     isc = _intercept(list(zip(vs[: peak + 1], currents, strict=False)))
     voc = _intercept(list(zip(currents[peak:], vs[peak:], strict=True)))
     imp_a, vmp_v = currents[peak] * trace.scale_a, vs[peak] * trace.scale_v

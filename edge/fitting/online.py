@@ -13,8 +13,10 @@ from edge.pv import Circuit
 
 _FLAT_UNTIL = 0.9  # of the first current: the end of the first regression, as in the paper
 _CUT_AT = 0.75  # of Isc. The model has no Rs, so the steep part would bend it away from the peak
+_CUT_PAST_PEAK = 0.85  # of Imp, where that is lower, as in a leaky panel
 _LEAST_KNEE_POINTS = 3
-_CYCLES_A_KNEE = 1.5  # the filter passes this many waves over the points from 97% of Isc to the cut
+_CYCLES_A_KNEE = 2.0  # the filter passes this many waves over the points within 5% of Vmp
+_LEAST_DIODE = 0.02  # of Isc. A leaky panel falls to 90% before its diode conducts, and noise has no logarithm
 _MAX_SHUNT_RATIO = 1e7
 
 
@@ -27,15 +29,15 @@ class Online(NamedTuple):
 
 def cut(trace: Trace) -> Trace:
     """The sweep up to shortly after its maximum."""
-    peak = int((trace.v * trace.i * (trace.v > 0)).argmax())
-    knee = _last_above(trace.i, _FLAT_UNTIL)
-    return trace.only(slice(max(_last_above(trace.i, _CUT_AT) + 1, peak + 2, knee + _LEAST_KNEE_POINTS, 5)))
+    peak, knee = trace.peak, _last_above(trace.i, _FLAT_UNTIL)
+    level = min(_CUT_AT, _CUT_PAST_PEAK * trace.i[peak])
+    return trace.only(slice(max(_last_above(trace.i, level) + 1, peak + 2, knee + _LEAST_KNEE_POINTS, 5)))
 
 
 def identify(trace: Trace, cells: float) -> Online:
     """`trace` is the whole sweep. `cells` only sets the weight between the two halves of eq. 19."""
     end = cut(trace).v.size
-    cell_v, amps = _filtered(trace, end)
+    cell_v, amps = _filtered(trace)
     cell_v = cell_v / cells
     knee = min(max(_last_above(amps[:end] / amps[int(cell_v.searchsorted(0))], _FLAT_UNTIL), 1), end - 2)
 
@@ -49,7 +51,7 @@ def identify(trace: Trace, cells: float) -> Online:
     rest = np.arange(knee, end)
     before, after = rest - 1, np.minimum(rest + 1, amps.size - 1)
     diode_a, spans_v = light_a - amps[rest] - leak * cell_v[rest], cell_v[after] - cell_v[before]
-    usable = (diode_a > 0) & (spans_v > 0)
+    usable = (diode_a > _LEAST_DIODE * light_a) & (spans_v > 0)
     if np.count_nonzero(usable) < 2:
         raise InputError("has too few points just past its knee for the online method. Sweep further, or use auto.")
     diode_a, falls = diode_a[usable], (amps[before] - amps[after])[usable] / spans_v[usable] - leak
@@ -78,11 +80,11 @@ def _last_above(currents: Array, level: float) -> int:
     return int(np.count_nonzero(currents >= level)) - 1
 
 
-def _filtered(trace: Trace, end: int) -> tuple[Array, Array]:
+def _filtered(trace: Trace) -> tuple[Array, Array]:
     """Voltage and current through a second-order Butterworth filter, forward and back, so with no phase shift."""
     from scipy.signal import butter, filtfilt  # slow to load, and only this method needs it
 
-    knee_points = max(end - _last_above(trace.i, 0.97), 1)
+    knee_points = int(np.count_nonzero(np.abs(trace.v / trace.v[trace.peak] - 1) < 0.05))
     numerator, denominator = butter(2, min(2 * _CYCLES_A_KNEE / knee_points, 0.9))
     both = np.array([trace.voltage_v, trace.current_a])
     volts, amps = filtfilt(numerator, denominator, both, padlen=min(3 * knee_points, trace.v.size - 1))

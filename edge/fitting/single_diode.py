@@ -18,17 +18,18 @@ HIGH = np.array([4.0, 3.0, 0.5, 1.0, 2.0])
 TYPICAL = np.array([1.0, 1.0, 0.045, 0.04, 0.02])
 
 _OTHER_STARTS = np.array([[1.0, 1.0, 0.015, 0.15, 0.02], [1.1, 1.1, 0.15, 0.01, 0.2], [1.0, 1.0, 0.04, 0.5, 0.02]])
+_CLOSE_ENOUGH = 5e-4  # of a standard error
 _FEW = 16
 _GOOD_RMSE = 0.01  # of Isc; a worse fit may be a local minimum
 
 
 def optimum(v: Array, i: Array) -> Descent:
-    linearise = lineariser(v, i)
-    best = descend(linearise, seed(v, i), LOW, HIGH)
+    linearise, tolerance = lineariser(v, i), _CLOSE_ENOUGH**2 / v.size
+    best = descend(linearise, seed(v, i), LOW, HIGH, tolerance)
     # Noise jumps from point to point, and a wrong shape does not.
     poor = best.cost > v.size * _GOOD_RMSE**2 and (v.size < _FEW or best.cost > np.square(np.diff(best.rows[-1])).sum())
     if poor or not best.converged or not LOW[2] < best.position[2] < HIGH[2]:
-        others = [descend(linearise, start, LOW, HIGH) for start in (TYPICAL, *_OTHER_STARTS)]
+        others = [descend(linearise, start, LOW, HIGH, tolerance) for start in (TYPICAL, *_OTHER_STARTS)]
         best = min(best, *others, key=lambda descent: descent.cost)
     return best
 

@@ -7,6 +7,7 @@ from edge.arrays import Array, Indices
 
 _BINS = 100
 _LEAST_DEPTH = 0.01  # of Isc on the flat part, and of Voc on the steep part
+_FEW, _SURE_DEPTH = 16, 0.06  # so few points do not show their own noise
 _NOISE_MARGIN = 7.0
 _KNEE = -0.2  # of v − i
 _LEAST_PROMINENCE = 0.003  # of the maximum power
@@ -32,7 +33,7 @@ def find_steps(v: Array, i: Array) -> list[float]:
     rise = float((current - np.minimum.accumulate(current)).max())
     flat = points[0] < _KNEE  # the current's noise shows before the knee, and the voltage's after it
     noise = max(_scatter(points[0][part], points[1][part]) for part in (flat, ~flat)) / 2
-    deep = max(_LEAST_DEPTH, _NOISE_MARGIN * noise, 1.5 * rise)
+    deep = max(_LEAST_DEPTH if along.size >= _FEW else _SURE_DEPTH, _NOISE_MARGIN * noise, 1.5 * rise)
     feet = []
     for hollow in np.split(np.arange(depth.size), (depth < deep / 3).nonzero()[0]):
         if hollow.size > 2 and depth[hollow].max() > deep:  # the first of each lies outside it

@@ -32,6 +32,11 @@ class Trace:
     def current_a(self) -> Array:
         return self.i * self.scale_a
 
+    @property
+    def peak(self) -> int:
+        """The point of most power."""
+        return int((np.maximum(self.v, 0) * self.i).argmax())
+
     def only(self, chosen: Mask | Indices | slice) -> "Trace":
         return Trace(self.v[chosen], self.i[chosen], self.scale_v, self.scale_a, self.source[chosen])
 

@@ -62,10 +62,10 @@ def covariance_root(rows: Array, groups: Indices | None = None) -> Array:
     diagonal += 1e-30
     factor, failed = dpotrf(curvature)
     if failed or size <= count:
-        return np.full_like(curvature, np.nan)
-    root: Array = dtrtri(factor)[0]
+        return np.full((count, count), np.nan)
+    root = dtrtri(factor)[0]
     if groups is None or (clusters := int(groups.max()) + 1) < max(_ENOUGH_GROUPS, count + 2):
-        return root * math.sqrt(misses.dot(misses) / (size - count))
+        return np.asarray(root * math.sqrt(misses.dot(misses) / (size - count)))
     pulls = np.array([np.bincount(groups, slope * misses) for slope in slopes])
     return np.asarray(root @ (root.T @ pulls) * math.sqrt(clusters / (clusters - count)))
 
