@@ -19,6 +19,7 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 bench: install
+	$(BIN)/pip install --quiet --editable '.[bench]'
 	$(BIN)/python -m benchmarks
 
 clean:

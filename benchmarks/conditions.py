@@ -6,6 +6,7 @@ import tarfile
 import tempfile
 import warnings
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -33,9 +34,7 @@ def report() -> bool:
     rows = np.array([(c.irradiance_w_m2, c.cell_temp_c, max(c.voltage_v * c.current_a)) for c in curves])
     seen = (np.abs(everything[:, None, :2] - rows[:, :2]) < 1e-3).all(axis=2).any(axis=1)
     fitters = {model: partial(_ours, model) for model in ("de-soto", "adaptive-double-diode", "three-parameter")}
-    print(
-        f"Mean error of Pmp: on the module's other {(~seen).sum():,} curves (target: {TARGET_PCT}%); {FOLDS}-fold on the 69"
-    )
+    print(f"Mean error of Pmp on the other {(~seen).sum():,} curves (target: {TARGET_PCT}%); {FOLDS}-fold on the 69")
     met = True
     for name, fitter in (fitters | {"fit_pvsyst_sandia": _pvsyst}).items():
         unseen_pct = _errors_pct(fitter(curves), everything[~seen]).mean()
@@ -71,7 +70,7 @@ def _pvsyst(curves: list[Curve]) -> Predictor:
         "i_mp": np.array([curve.current_a[peak] for curve, peak in zip(curves, peaks, strict=True)]),
         "v_mp": np.array([curve.voltage_v[peak] for curve, peak in zip(curves, peaks, strict=True)]),
     }
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"), redirect_stdout(None):  # it prints each step
         found = fit_pvsyst_sandia(data, _SPECS)
     names = ("gamma_ref", "mu_gamma", "I_L_ref", "I_o_ref", "R_sh_ref", "R_sh_0", "R_s", "R_sh_exp", "EgRef")
     given = {name: found[name] for name in names} | {"alpha_sc": _SPECS["alpha_sc"], "cells_in_series": 36}

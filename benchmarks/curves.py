@@ -81,9 +81,7 @@ def _known_truth() -> bool:
 
 def _online() -> bool:
     errors_pct = [fit_curve(curve, method="online").measures["re_pmp_pct"] for curve in sandia_curves()]
-    print(
-        f"Online on Sandia's 69 curves: Pmp off by {np.mean(errors_pct):.2f}%, at worst {max(errors_pct):.2f}% (target: 1.6%)"
-    )
+    print(f"Online, 69 curves: Pmp off by {np.mean(errors_pct):.2f}%, at worst {max(errors_pct):.2f}% (target: 1.6%)")
     return max(errors_pct) <= 1.6
 
 
@@ -107,9 +105,7 @@ def _one_curve() -> bool:
     print("One curve, RTC France:", ", ".join(f"{name} {time_ms:.2f} ms" for name, time_ms in best_ms.items()))
     over_squares, over_evolution = (best_ms[peer] / best_ms["fit_curve"] for peer in list(best_ms)[2:])
     print(f"  {over_squares:.1f} times faster than least_squares (target: 5, toward 15)")
-    print(
-        f"  {best_ms['least_squares'] / best_ms['its optimum alone']:.0f} times for the optimum alone, as the peer has it"
-    )
+    print(f"  {best_ms['least_squares'] / best_ms['its optimum alone']:.0f} times for the optimum alone")
     print(f"  {over_evolution:.0f} times faster than differential_evolution (target: 1,000)")
     return over_squares >= 5 and over_evolution >= 1000
 
@@ -132,7 +128,10 @@ def _batch() -> bool:
             (run(SUNWARD, "fit", path, "--json"), run(sys.executable, "-m", "benchmarks.peers", path)) for _ in range(2)
         ]
         ours, theirs = (min(runs) for runs in zip(*pairs, strict=True))
-        idle, larger = run(SUNWARD, "fit", write(1), "--json"), run(SUNWARD, "fit", write(8 * BATCH), "--json")
+        idle, larger = (
+            run(SUNWARD, "fit", write(len(curves)), "--json"),
+            run(SUNWARD, "fit", write(8 * BATCH), "--json"),
+        )
     ratio = theirs.seconds / ours.seconds
     print(f"{BATCH:,} curves in one file, whole process: {ours.seconds:.1f} s for {len(ours.lines):,} fits")
     print(f"  the least_squares loop: {theirs.seconds:.1f} s for {len(theirs.lines):,}; {ratio:.1f} times (target: 3)")

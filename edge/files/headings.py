@@ -33,6 +33,7 @@ class Column:
     unless: str = ""  # ... unless it has one of these
     symbols: str = ""  # letters that fit as capitals, or with a known unit
     needs_unit: bool = False  # other spellings fit only with a unit
+    wary: bool = False  # the words fit only with a unit
     by_unit: bool = False  # the unit alone is enough
     stands_alone: bool = False  # a row may have this cell and no other
 
@@ -62,7 +63,7 @@ def match(column: Column, heading: str) -> Match | None:
     words = words_of(stem)
     if words & set(column.unless.split()):
         return None
-    if words & set(column.words.split()) and (has_unit or not unit or column.units is None):
+    if words & set(column.words.split()) and (has_unit or not (unit or column.wary) or column.units is None):
         return Match(LOOSE, unit)
     return Match(BY_UNIT, unit) if column.by_unit and has_unit else None
 

@@ -156,6 +156,10 @@ def _check(saved: SavedModel) -> None:
     summary = saved.summary
     if not isinstance(summary.setdefault("warnings", []), list):
         raise InputError("warnings must be a list.")
+    try:
+        to_line(summary)  # as the daemon will, to publish it
+    except (ValueError, RecursionError):
+        raise InputError("has a value that is NaN or infinite. Write null for what is unknown.") from None
     w_m2, temp_c, alpha, beta, cells = (
         None if summary.get(key) is None else _number(key, summary[key]) for key in (*_ANCHOR_KEYS, "cells")
     )

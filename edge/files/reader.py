@@ -13,6 +13,7 @@ from edge.files.quantities import AREA
 from edge.files.sheets import Row, Sheet
 from edge.files.table import Table
 
+_LONGEST_LINE = 500_000  # a series of 25,000 points
 _TOTALS = re.compile(r"(grand )?totals?|sum(me)?|mean|average|avg|gesamt|mittelwert", re.IGNORECASE)
 _ASSIGNMENT = re.compile(r"([^:=]{1,60})[:=]\s*(.*)")
 
@@ -24,6 +25,8 @@ def read_table(sheets: Sequence[Sheet], layout: Layout, options: FileOptions) ->
             raise InputError(
                 f'{flag} "{unknown[0]}" is unknown. {suggest(unknown[0], (c.name for c in layout.columns))}'
             )
+    if any(max(map(len, sheet.lines), default=0) > _LONGEST_LINE for sheet in sheets):
+        raise InputError(f"has a line of more than {_LONGEST_LINE:,} characters. Put each point on a line of its own.")
     header = _header(sheets, layout, options)
     table = Table(
         {}, header.cells, [], has_lines=not header.sheet.turned, guessed_encoding=header.sheet.guessed_encoding
@@ -124,7 +127,7 @@ def _place_columns(table: Table, header: Header, layout: Layout, options: FileOp
         ((index, fit),) = header.found[column].items()
         table.positions[column] = index
         table.written_units[column] = options.units.get(column.name) or _written_unit(header, table, column, fit.unit)
-        if fit.rank == BY_UNIT or (fit.rank > EXACT and column.name not in layout.needed):
+        if fit.rank == BY_UNIT or (fit.rank > EXACT and not column.by_unit):
             table.warnings.append(
                 f'"{header.cells[index]}" is read as the {column.name}. Or give --column {column.name}=HEADING.'
             )

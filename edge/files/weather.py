@@ -24,29 +24,19 @@ from edge.files.text import naming
 from edge.files.times import DATE, TIME, TIME_COLUMNS, Clock, zone_named
 from edge.messages import format_time
 
-_NOT_WEATHER = "source uncert uncertainty flag std max min peak clearsky clear illum"
-_GHI = Column(
-    "ghi",
-    "ghi",
-    "global horizontal, global horizontal irradiance",
-    LIGHT,
-    "ghi global",
-    f"{_NOT_WEATHER} poa tilted normal",
-)
-_DNI = Column("dni", "dni", "direct normal, direct normal irradiance", LIGHT, "dni", _NOT_WEATHER)
-_DHI = Column(
-    "dhi", "dhi", "diffuse horizontal, diffuse horiz, diffuse horizontal irradiance", LIGHT, "dhi", _NOT_WEATHER
-)
-_AIR = Column("temp_air", "temp_air", "air temperature, air temp, temperature, dry-bulb", HEAT, "ambient tamb")
+_OTHER = "source uncert uncertainty std max min peak gust clearsky clear extra tilt tilted poa"
+
+
+def _column(name: str, spellings: str, units: dict[str, Unit], words: str) -> Column:
+    return Column(name, name, spellings, units, words, _OTHER, wary=True)
+
+
+_GHI = _column("ghi", "global horizontal", LIGHT, "ghi global")
+_DNI = _column("dni", "direct normal", LIGHT, "dni")
+_DHI = _column("dhi", "diffuse horizontal, diffuse horiz", LIGHT, "dhi")
+_AIR = _column("temp_air", "air temperature, air temp, temperature, dry-bulb", HEAT, "air ambient tamb")
 _SPEEDS = {"ms": 1, "kmh": 1 / 3.6, "mph": 0.44704, "kn": 1852 / 3600, "knots": 1852 / 3600}
-_WIND = Column(
-    "wind_speed",
-    "wind_speed",
-    "wind, wspd",
-    {name: Unit(scale) for name, scale in _SPEEDS.items()},
-    "wind",
-    f"{_NOT_WEATHER} direction dir gust chill",
-)
+_WIND = _column("wind_speed", "wind, wspd", {name: Unit(scale) for name, scale in _SPEEDS.items()}, "wind")
 _LIGHT_RANGE = (-100, 2500, "W/m²")
 _RANGES = dict.fromkeys((_GHI, _DNI, _DHI), _LIGHT_RANGE) | {_AIR: (-90, 65, "°C"), _WIND: (0, 120, "m/s")}
 _LAYOUT = Layout((*TIME_COLUMNS, *_RANGES), (("time", "ghi"), ("date", "ghi"), ("year", "hour", "ghi")), "W/m2")

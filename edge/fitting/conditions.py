@@ -25,7 +25,7 @@ from edge.fitting.measurements import (
 )
 from edge.fitting.result import Fit, left_out_as
 from edge.fitting.space import Effort, Space, solve
-from edge.fitting.uncertainty import bounds_of, standard_errors
+from edge.fitting.uncertainty import bounds_of, covariance_root, standard_errors
 from edge.pv import PanelModel
 from edge.pv.anchoring import Anchor
 from edge.pv.label import TYPICAL_ALPHA_PCT_PER_C, TYPICAL_BETA_PCT_PER_C
@@ -36,6 +36,7 @@ _LEAST_LIGHT_RATIO = 1.2
 _IDEALITY_RANGE = (1.0, 3.0)  # as in Mathew et al. (2018)
 _ODD_MISS = 0.08  # a row's relative miss; it must also be _ODD_MARGIN times the usual one
 _ODD_MARGIN = 8.0
+_ALPHA_SLACK = 0.04  # %/°C
 _POOR_PMP_PCT = 5.0
 _GATHERING_SHARE = 0.2  # of the progress
 
@@ -85,6 +86,8 @@ def fit_conditions(
     panel = space.at(solution.descent.position)
     errors, doubts = standard_errors(space, solution.descent, evidence.groups)
     warnings += _held_warnings(space, known) + doubts
+    if "alpha" in space.free:
+        warnings += _alpha_doubt(evidence, solution.descent.position[list(space.free).index("alpha")])
 
     def scored(panel: PanelModel) -> dict[str, Any]:
         misses = evidence.misses(panel)
@@ -172,6 +175,22 @@ def _held_warnings(space: Space[PanelModel], known: Known) -> list[str]:
                 f"Add measurements at another {what}."
             )
     return warnings
+
+
+def _alpha_doubt(evidence: Evidence, fitted_pct_per_c: float) -> list[str]:
+    """Every model has Isc in proportion to the light. Where it is not, and bright means hot, α takes the blame."""
+    w_m2, temp_c, isc_a = evidence.rows.T[:3]
+    suns = np.log(w_m2 / REFERENCE_W_M2)
+    table = np.array([(temp_c - 25) / 100, np.ones_like(suns), suns, suns**2])
+    coefficients = np.linalg.lstsq(table.T, np.log(isc_a))[0]
+    error = np.linalg.norm(covariance_root(np.vstack([table, coefficients @ table - np.log(isc_a)]))[0])
+    if not abs(fitted_pct_per_c - coefficients[0]) > _ALPHA_SLACK + 3 * error:
+        return []
+    return [
+        f"The fit's Isc coefficient is {fitted_pct_per_c:.2f} %/°C, but at one irradiance Isc rises by "
+        f"{coefficients[0]:.3f}. The model makes up in this way for losses in dim light. "
+        "For conditions unlike the measured ones, give --alpha-isc-pct."
+    ]
 
 
 def _odd_rows(evidence: Evidence, rough: _Rough) -> Mask:

@@ -15,6 +15,7 @@ from edge.search.descent import Descent
 _LOOSE = 0.5  # of a parameter's value: at twice this, zero fits as well
 _LOOSE_RANGE = 0.1  # of its whole range, for a parameter that may really be zero
 _ON_BOUND = 1e-9
+_BOUNDLESS = 1e100
 _NUDGE = 1e-8
 _ENOUGH_GROUPS = 10
 
@@ -28,10 +29,14 @@ def standard_errors(
     `gradients` holds the parameters' derivatives, a row for each, where the caller has them in closed form.
     """
     values, axes = parameters_of(space.at(descent.position)), space.free
-    root = covariance_root(descent.rows, groups)
+    root = covariance_root(descent.rows)
     if gradients is None:
         gradients = _gradients(space, descent.position)
-    errors: dict[str, float | None] = dict(zip(values, _lengths(gradients.dot(root)), strict=True))
+    lengths = _lengths(gradients.dot(root))
+    if groups is not None and groups.max() >= max(_ENOUGH_GROUPS, len(axes) + 1):
+        # The larger of the two: the clustered one is zero for a parameter that has no effect at all.
+        lengths = np.maximum(lengths, _lengths(gradients.dot(covariance_root(descent.rows, groups)))).tolist()
+    errors: dict[str, float | None] = dict(zip(values, lengths, strict=True))
     for name in space.held:
         errors[space.axes[name].parameter] = None
     bounded, loose = [], []
@@ -49,11 +54,11 @@ def standard_errors(
         warnings.append(f"The data cannot fix {', '.join(loose)}: the standard error is over half of the value.")
     if not descent.converged:
         warnings.append("The fit was still improving, very slowly, when it stopped.")
-    return {name: error if error and math.isfinite(error) else None for name, error in errors.items()}, warnings
+    return {name: error if error and error < _BOUNDLESS else None for name, error in errors.items()}, warnings
 
 
 def covariance_root(rows: Array, groups: Indices | None = None) -> Array:
-    """R such that R·Rᵀ is the coordinates' covariance; with enough groups, the cluster-robust estimate."""
+    """R such that R·Rᵀ is the coordinates' covariance; with groups, the cluster-robust estimate."""
     slopes, misses = rows[:-1], rows[-1]
     count, size = slopes.shape
     curvature = slopes.dot(slopes.T)
@@ -64,9 +69,9 @@ def covariance_root(rows: Array, groups: Indices | None = None) -> Array:
     if failed or size <= count:
         return np.full((count, count), np.nan)
     root = dtrtri(factor)[0]
-    if groups is None or (clusters := int(groups.max()) + 1) < max(_ENOUGH_GROUPS, count + 2):
+    if groups is None:
         return np.asarray(root * math.sqrt(misses.dot(misses) / (size - count)))
-    pulls = np.array([np.bincount(groups, slope * misses) for slope in slopes])
+    pulls, clusters = np.array([np.bincount(groups, slope * misses) for slope in slopes]), int(groups.max()) + 1
     return np.asarray(root @ (root.T @ pulls) * math.sqrt(clusters / (clusters - count)))
 
 

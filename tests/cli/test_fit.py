@@ -150,6 +150,7 @@ def test_every_kind_of_saved_model_drives_a_node_and_an_inverter_adds_its_ac_pow
         (lambda saved: saved["parameters"].pop("a_ref"), "a_ref is missing"),
         (lambda saved: saved["parameters"].update(I_o_ref=float("nan")), "I_o_ref is missing, or is not a number"),
         (lambda saved: saved["parameters"].update(alpha_sc=5), "no power"),
+        (lambda saved: saved.update(rmse_a=float("inf")), "NaN or infinite"),
         (lambda saved: saved.update(format_version=2), "Upgrade"),
         (lambda saved: saved.update(fit_inverter(DC_W, AC_W).summary()), r"under \[node.inverter\]"),
     ],

@@ -217,6 +217,7 @@ def test_what_is_too_large_or_is_no_table_is_refused(saved):
     for content, message in (
         (packed.getvalue(), "unpacks to more than 200 MB"),
         (b"\n" * 10_000_001, "more than 10,000,000 lines"),
+        (b"1," * 250_001, "a line of more than 500,000"),
         (workbook(a=SHEET)[:900], "damaged workbook"),
         (b"\xd0\xcf\x11\xe0", "old or a locked workbook"),
         (np.arange(500).tobytes(), "is not text"),

@@ -36,6 +36,8 @@ def read(tmp_path, content, zone=None):
     [
         CSV,
         CSV.encode("utf-16"),
+        "timestamp,ghi_w_m2,dni_w_m2,dhi_w_m2,temp_air_c,wind_m_s\n" + "".join(ROWS),
+        CSV.replace("wind_speed", "wind_speed,wind_deg,dni_extra,local time,year").replace(",5\n", ",5,270,1400,x,1\n"),
         CSV.replace(",", ";").replace(".", ","),
         CSV.replace(",", "\t").replace("\n", "\r\n"),
         CSV.replace("1000.5", '"1,000.5"'),
@@ -45,7 +47,7 @@ def read(tmp_path, content, zone=None):
             "cp1252"
         ),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_a_csv_reads_the_same_however_it_was_saved(tmp_path, content):
     weather = read(tmp_path, content)

@@ -132,7 +132,8 @@ def test_oteafys_table_3_comes_out_of_the_model_and_back_out_of_the_online_metho
     assert (fit.details["pmp_w"], fit.details["vmp_v"]) == pytest.approx(peak[:2], rel=0.005)
     assert [*fit.details["per_cell"].values()] == pytest.approx([shunt_ohm, alpha_v], rel=0.15)
     assert fit.details["irradiance_w_m2"] == pytest.approx(1000 * light_a / 2.93, rel=0.005)  # eq. 26
-    assert fit.measures["ei_1"] < 0.01 < fit.measures["ei_2"] < 0.5
+    assert 0 < fit.measures["ei_1"] < 0.0053  # the paper's largest
+    assert 0 < fit.measures["ei_2"] < 0.2169
 
 
 @pytest.mark.parametrize("method", ["online", "auto", "ds", "wdo"])

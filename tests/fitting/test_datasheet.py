@@ -29,8 +29,9 @@ def check(label, summary, eq_8_below):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("label", [TABLE_1, REPORTED])
-def test_ds_takes_eq_8_below_1e_4(label, seed):
-    check(label, fit_label(label, "ds", seed).summary(), 1e-4)
+@pytest.mark.parametrize("method", ["ds", "wdo"])
+def test_a_search_takes_eq_8_below_1e_4(label, method, seed):
+    check(label, fit_label(label, method, seed).summary(), 1e-4)
 
 
 def test_the_direct_solution_meets_labels_from_across_the_cec_library():

@@ -62,6 +62,7 @@ def test_each_mpert_matrix_is_followed_to_within_a_percent(name):
     fit = fit_conditions([found.key_points], "adaptive-double-diode", known=Known(found.cells))
     assert (fit.details["conditions"], found.warnings) == (18, [])
     assert fit.measures["re_pmp_pct"] < 1
+    assert ("--alpha-isc-pct" in fit.warnings[-1]) == (name in ("CdTe75638", "aSiTandem90-31"))
 
 
 def test_outdoor_key_points_give_the_flash_matrix_less_the_pyranometers_4_percent():

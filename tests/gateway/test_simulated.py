@@ -10,7 +10,7 @@ import psutil
 
 from benchmarks.data import site_of
 from tests.gateway.conftest import Watcher
-from tests.support import SUNWARD, each_measured_day, free_port, json_lines, sunward, wait_for
+from tests.support import CONFIG, ROOT, SUNWARD, each_measured_day, free_port, json_lines, sunward, wait_for
 
 
 @each_measured_day
@@ -41,6 +41,17 @@ def test_the_embedded_broker_serves_on_loopback_only(daemon, spawn):
     sockets = psutil.Process(running.pid).net_connections()
     assert [tuple(each.laddr) for each in sockets if each.status == "LISTEN"] == [("127.0.0.1", port)]
     running.finish()
+
+
+def test_a_saved_model_is_published_and_drives_a_simulated_node_with_its_inverter(daemon, broker, config_file):
+    models, seen = ROOT / "tests/released/models-1", broker.watch()
+    config_file.write_text(f'{CONFIG[: CONFIG.index("isc_a")]}model = "{models}/double-diode.json"\n')
+    running = daemon(f'[node.inverter]\nmodel = "{models}/inverter.json"\n' + broker.toml, "--simulate")
+    wait_for(lambda: seen.last("roof/reading").get("power_w", 0) > 200)
+    running.finish()
+    model, setpoint = seen.last("roof/model"), seen.last("roof/setpoint")
+    assert (model["source"], model["model"], round(model["voc_v"])) == ("file", "adaptive-double-diode", 38)
+    assert 0.95 < setpoint["expected_ac_power_w"] / setpoint["expected_power_w"] < 0.97
 
 
 def test_a_port_that_is_taken_is_named(broker):

@@ -1,8 +1,12 @@
 """What each release has promised. Add to these files and names; never change them."""
 
 import re
+from importlib import import_module
 from pathlib import Path
 
+import pytest
+
+from edge.files import load_model
 from tests.support import ROOT, json_lines, sunward
 
 HERE = Path(__file__).parent
@@ -15,7 +19,23 @@ def test_a_config_and_a_recording_from_0_1_still_replay():
         assert setpoint.keys() >= {"node", "time", "azimuth_deg", "tilt_deg", "voltage_v", "expected_power_w", "sweep"}
 
 
-def test_the_public_python_names_exist_and_the_manuals_examples_run(monkeypatch):
+def test_models_saved_in_format_1_still_give_the_same_power():
+    peaks_w = {
+        "adaptive-double-diode": 197.7099,
+        "de-soto": 197.7197,
+        "double-diode": 197.4332,
+        "label": 201.783,
+        "simplified": 200.0264,
+        "single-diode": 197.4332,
+        "three-parameter": 197.579,
+    }
+    for name, peak_w in peaks_w.items():
+        panel = load_model(HERE / "models-1" / f"{name}.json").panel()
+        assert panel.at(820.0, 52.0).max_power_point().power_w == pytest.approx(peak_w, abs=1e-4)
+    assert load_model(HERE / "models-1/inverter.json").model.ac_power_w(100.0) == pytest.approx(95.0038, abs=1e-4)
+
+
+def test_the_public_python_names_exist_and_the_manuals_examples_run(monkeypatch, tmp_path):
     from edge.control import Controller  # noqa: F401
     from edge.errors import InputError  # noqa: F401
     from edge.files import load_config, panel_label  # noqa: F401
@@ -24,9 +44,22 @@ def test_the_public_python_names_exist_and_the_manuals_examples_run(monkeypatch)
     from edge.search import SearchResult, differential_search  # noqa: F401
     from edge.tracking import SunPosition, sun_position  # noqa: F401
 
-    monkeypatch.chdir(ROOT)
+    added = {
+        "pv": "DoubleDiode AdaptivePanel ThreeParameterPanel Inverter PanelModel",
+        "search": "wind_driven_search",
+        "fitting": "fit_curve fit_conditions fit_inverter fit_label Curve KeyPointTable Known Fit LabelFit",
+        "files": "read_measurements Measurements FileOptions save_model load_model SavedModel "
+        "panel_model inverter_model",
+    }
+    for module, public in added.items():
+        assert set(public.split()) <= set(dir(import_module(f"edge.{module}")))
+
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
     names = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)), names)
     assert names["setpoint"].mode == "tracking"
     assert round(names["peak"].power_w) == 166
     assert names["found"].cost < 1e-9
+    assert names["saved"].model == names["fit"].model
+    assert names["across"].measures["re_pmp_pct"] < 0.01
