@@ -214,4 +214,7 @@ def _ivcurves(text: str) -> Measurements:
         raise InputError(
             'is JSON, but not a list of "IV Curves" with "Voltages" and "Currents". Save the curves as CSV.'
         ) from None
-    return Measurements(curves, cells=cells, names=[curve.name for curve in curves])
+    names = [curve.name for curve in curves]
+    if not names or len(set(names)) < len(names):
+        raise InputError('needs at least one of its "IV Curves", and another "Index" for each.')
+    return Measurements(curves, cells=cells, names=names)

@@ -77,6 +77,13 @@ VMP = Column(
     words="vmp vmpp umpp",
 )
 
-DC_POWER = Column("dc", "dc_power_w", "dc power, p dc, power dc, p in, input power, p pv, pv power", _WATTS)
-AC_POWER = Column("ac", "ac_power_w", "ac power, p ac, power ac, p out, output power", _WATTS)
+DC_POWER = Column(
+    "dc",
+    "dc_power_w",
+    "dc power, p dc, power dc, p in, input power, p pv, pv power",
+    _WATTS,
+    "power dc",
+    "ac out output",
+)
+AC_POWER = Column("ac", "ac_power_w", "ac power, p ac, power ac, p out, output power", _WATTS, "ac")
 EFFICIENCY = Column("efficiency", "efficiency_pct", "eff, eta, η, wirkungsgrad", {"%": Unit(1), "fraction": Unit(100)})

@@ -59,12 +59,13 @@ def gather(
         owners.append(np.full(screened.trace.v.size, len(names)))
         names.append(name)
         rows.append([*conditions, *ends[:4]])
-    warnings += [left_out_as(reason, which) for reason, which in left_out.items()]
+    reasons = [left_out_as(reason, which) for reason, which in left_out.items()]
+    if not names and errors:
+        place = "" if alone else f"curve {errors[0]['curve'] or errors[0]['index'] + 1}: "
+        raise InputError(" ".join([place + errors[0]["error"], *reasons]))
     if not names:
-        first = (
-            [errors[0]["error"] if alone else f"curve {errors[0]['curve'] or 1} {errors[0]['error']}"] if errors else []
-        )
-        raise InputError(" ".join([*(first or ["has nothing left to fit."]), *warnings]))
+        raise InputError(" ".join(["has nothing left to fit.", *reasons]))
+    warnings += reasons
     return Evidence(names, np.array(rows), np.concatenate(points), np.concatenate(owners)), warnings, errors
 
 

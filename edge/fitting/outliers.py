@@ -14,6 +14,7 @@ _ENOUGH_FOR_NOISE = 16  # points; with fewer, only a gross miss stands out
 _NOISE_MARGIN = 7.0
 _GROSS_MISS, _GROSS_MARGIN = 0.1, 4.0  # a few such misses inflate the noise that they are judged by
 _MOST_OUTLIERS = 0.25
+_BYPASSED = 1.1  # of Isc, and more by what a poor shunt could add
 _LEVEL = 1e-3  # a limit holds its current to this share
 
 
@@ -27,6 +28,15 @@ def clipped_at_the_end(v: Array, i: Array) -> Mask | None:
     if v[-3] == v[-1] and i[(stuck := v == v[-1])].max() - i[-1] > 0.2:
         return np.asarray(stuck)
     return None
+
+
+def off_the_near_end(v: Array, i: Array) -> Mask:
+    """Rows of zeros, with which instruments pad a sweep; and reverse bias in which a bypass diode conducts."""
+    near = int(v.searchsorted(0, "right"))
+    found = np.zeros(v.size, bool)
+    for index, (volts, amps) in enumerate(zip(v[:near].tolist(), i[:near].tolist(), strict=True)):
+        found[index] = volts == amps == 0 or (volts < 0 and amps > _BYPASSED - volts / 2)
+    return found
 
 
 def clipped_at_the_top(v: Array, i: Array, fit: Descent) -> Mask | None:

@@ -50,8 +50,8 @@ def trace_of(curve: Curve) -> Trace:
         volts = -volts  # the leads were swapped
     # Medians, here and below, so that one wild point decides nothing.
     order = volts.argsort()
-    first = min(int(volts[order].searchsorted(0)), volts.size - 1)
-    if median(amps[order[first : first + 3]].tolist()) < 0:
+    nearest = amps[order[volts[order].searchsorted(0) :]]
+    if median(nearest[nearest != 0][:3].tolist() or [0]) < 0:
         amps = -amps
     order = np.lexsort((-amps, volts))
     volts, amps = volts[order], amps[order]

@@ -223,6 +223,7 @@ def test_what_is_too_large_or_is_no_table_is_refused(saved):
         (np.arange(500).tobytes(), "is not text"),
         (CSV.replace("10.25", '"10.25'), "line 4: .*quote"),
         ("{}", "is JSON, but"),
+        ('{"IV Curves": []}', "at least one"),
     ):
         with pytest.raises(InputError, match=message):
             read_measurements(saved(content))

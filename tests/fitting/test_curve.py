@@ -154,6 +154,14 @@ def test_outliers_are_named_and_left_out_unless_all_are_kept():
     assert fit_curve(Curve(volts, amps), keep_all=True).details["points"] == 50
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_rows_of_zeros_and_a_bypass_diodes_current_are_outliers(sign):
+    volts, amps = sweep()
+    fit = fit_curve(Curve([*volts, -1.2, -1.3, -1.4, *[0] * 9], sign * np.array([*amps, 11, 14, 20, *[0] * 9])))
+    assert [point["index"] for point in fit.details["outliers"]] == [*range(50, 62)]
+    assert fit.measures["rmse_a"] < 1e-9
+
+
 @pytest.mark.parametrize(
     "clip",
     [
