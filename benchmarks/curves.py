@@ -128,10 +128,8 @@ def _batch() -> bool:
             (run(SUNWARD, "fit", path, "--json"), run(sys.executable, "-m", "benchmarks.peers", path)) for _ in range(2)
         ]
         ours, theirs = (min(runs) for runs in zip(*pairs, strict=True))
-        idle, larger = (
-            run(SUNWARD, "fit", write(len(curves)), "--json"),
-            run(SUNWARD, "fit", write(8 * BATCH), "--json"),
-        )
+        others = [write(len(curves)), write(8 * BATCH)]
+        idle, larger = (min(run(SUNWARD, "fit", other, "--json") for _ in range(2)) for other in others)
     ratio = theirs.seconds / ours.seconds
     print(f"{BATCH:,} curves in one file, whole process: {ours.seconds:.1f} s for {len(ours.lines):,} fits")
     print(f"  the least_squares loop: {theirs.seconds:.1f} s for {len(theirs.lines):,}; {ratio:.1f} times (target: 3)")

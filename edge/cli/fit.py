@@ -76,9 +76,9 @@ def fit(
         task = progress.add_task("Fitting", total=1.0)
         work = _each_curve if model in get_args(CurveModel) else _all_together
         for result, summary in work(items, job, lambda share: progress.update(task, completed=share)):
-            if result is not None:
+            if result is not None and (save or plot):
                 fits.append((result, summary))
-            elif len(items) == 1:
+            elif result is None and len(items) == 1:
                 raise InputError(summary["error"])
             failed |= result is None
             _report(summary, as_json, brief=len(items) > 1 and work is _each_curve)
