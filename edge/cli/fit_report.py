@@ -1,5 +1,6 @@
 """A fit, for a person to read."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from rich import box
@@ -26,13 +27,13 @@ _NAMES_BY_UNIT = {
     "W": "ac_limit_w",
 }
 _UNITS = {name: unit for unit, names in _NAMES_BY_UNIT.items() for name in names.split()}
-_KEY_POINTS = {"isc_a": "Isc {} A", "voc_v": "Voc {} V", "pmp_w": "Pmp {} W", "vmp_v": "Vmp {} V", "imp_a": "Imp {} A"}
 _LINES: tuple[dict[str, str], ...] = (
+    {"isc_a": "Isc {} A", "voc_v": "Voc {} V", "pmp_w": "Pmp {} W", "vmp_v": "Vmp {} V", "imp_a": "Imp {} A"},
     {
         "ideality": "Ideality {}",
-        "ideality_2": "second ideality {}",
-        "irradiance_w_m2": "at {} W/m²",
-        "cell_temp_c": "at {} °C",
+        "ideality_2": "Second ideality {}",
+        "irradiance_w_m2": "Irradiance {} W/m²",
+        "cell_temp_c": "Temperature {} °C",
     },
     {
         "rmse_a": "RMSE {} A",
@@ -41,7 +42,8 @@ _LINES: tuple[dict[str, str], ...] = (
         "maep_w": "MAEP {} W",
         "mape_pct": "MAPE {}%",
     },
-    {"sse": "SSE {}", "ssr": "SSR {}", "sst": "SST {}", "ei": "EI {}", "ei_1": "EI₁ {}", "ei_2": "EI₂ {}"},
+    {"sse": "SSE {}", "ssr": "SSR {}", "sst": "SST {}", "r_squared": "R² {}"},
+    {"ei": "EI {}", "ei_1": "EI₁ {}", "ei_2": "EI₂ {}"},
     {
         "re_pmp_pct": "RE of Pmp {}%",
         "re_vmp_pct": "of Vmp {}%",
@@ -64,42 +66,31 @@ def show(summary: dict[str, Any]) -> None:
     size = next((f", on {summary[key]} {key}" for key in ("points", "conditions") if key in summary), "")
     out.print(f"{summary['model']} by {summary['method']}{size}")
     out.print(table)
-    standard = "conditions" in summary or summary.get("source") == "datasheet"
-    lines = [
-        "At 1000 W/m² and 25 °C: " * standard
-        + "Measured: " * bool(summary.get("shaded"))
-        + _filled(_KEY_POINTS, summary)
-    ]
-    lines += [_filled(line, summary) for line in _LINES]
-    if summary.get("r_squared"):
-        lines[2] += f", R² {summary['r_squared']:.7f}"
-    lines += [
-        f"{name} is bounded to {low:.4g} to {high:.4g}" for name, (low, high) in summary.get("bounds", {}).items()
-    ]
-    if "polish" in summary:
-        lines.append(
-            "{measure} was {before:.6g} after the search, and {after:.6g} after the polish".format(**summary["polish"])
-        )
-    out.print(
-        "\n".join(line[0].upper() + line[1:] if line.startswith("at ") else line for line in lines if line),
-        soft_wrap=True,
-    )
+    out.print("\n".join(filter(None, _sentences(summary))), soft_wrap=True)
 
 
 def show_line(summary: dict[str, Any], name: object = None) -> None:
     values = summary["parameters"] | {key: summary[key] for key in ("pmp_w", "rmse_a") if key in summary}
-    name = name or " ".join(filter(None, (summary["file"], summary["curve"])))
-    print(
-        f"{name}: "
-        + " ".join(f"{key}={value:.6g}" for key, value in values.items())
-        + " shaded" * bool(summary.get("shaded"))
-    )
+    words = [f"{key}={value:.6g}" for key, value in values.items()] + ["shaded"] * bool(summary.get("shaded"))
+    print(f"{name or ' '.join(filter(None, (summary['file'], summary['curve'])))}:", *words)
+
+
+def _sentences(summary: dict[str, Any]) -> Iterator[str]:
+    if "conditions" in summary or summary.get("source") == "datasheet":
+        yield "At 1000 W/m² and 25 °C:"
+    yield "Shaded; as measured:" if summary.get("shaded") else ""
+    yield from (_filled(line, summary) for line in _LINES)
+    for name, (low, high) in summary.get("bounds", {}).items():
+        yield f"{name} is bounded to {low:.4g} to {high:.4g}"
+    if "polish" in summary:
+        yield "{measure} was {before:.6g} after the search, and {after:.6g} after the polish".format(
+            **summary["polish"]
+        )
 
 
 def _filled(forms: dict[str, str], summary: dict[str, Any]) -> str:
-    return ", ".join(
-        form.format(_shown(summary[key], 4)) for key, form in forms.items() if summary.get(key) is not None
-    )
+    digits = {key: 7 if key == "r_squared" else 4 for key in forms if summary.get(key) is not None}
+    return ", ".join(forms[key].format(_shown(summary[key], count)) for key, count in digits.items())
 
 
 def _shown(value: float | None, digits: int) -> str:

@@ -193,7 +193,11 @@ def _judged(header: Header, layout: Layout) -> Header:
     def is_data(row: list[str]) -> bool:
         cells = [cells_of(row, [column]) for column in needed]
         fitting = all(any(is_number(cell) or cell.lower() in BLANKS for _, cell in each) for each in cells)
-        return fitting and (not needed or has_number(row, needed))
+        named = any(cell for _, cell in cells_of(row, [column for column in header.found if column.stands_alone]))
+        return fitting and (named or not needed or has_number(row, needed))
 
     checked = [is_data(row) for _, row in below[:_ROWS_CHECKED]]
-    return header._replace(missing=missing, score=sum(checked) / max(len(checked), 1), opens_with_data=any(checked[:1]))
+    score = sum(checked) / max(len(checked), 1)
+    if not needed:  # with no numbers to go by, a title may hold the same word
+        score *= len(header.found) / len(header.cells) / _ROWS_CHECKED
+    return header._replace(missing=missing, score=score, opens_with_data=any(checked[:1]))

@@ -120,7 +120,8 @@ def _headless(sheet: Sheet, delimiter: str, first: Row, layout: Layout, options:
 
 def _place_columns(table: Table, header: Header, layout: Layout, options: FileOptions) -> None:
     doubts = {column: _several(column, header) for column, candidates in header.found.items() if len(candidates) > 1}
-    if blocking := [doubt for column, doubt in doubts.items() if column.name in layout.needed]:
+    need = min(layout.needs, key=lambda need: len(set(need) - {column.name for column in header.found}))
+    if blocking := [doubt for column, doubt in doubts.items() if column.name in need]:
         raise InputError(f"line {header.line}: {' '.join(blocking)}")
     table.warnings += [f"{doubt} Until then, none is read." for doubt in doubts.values()]
     for column in [column for column in header.found if column not in doubts]:

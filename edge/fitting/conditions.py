@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,7 +113,7 @@ def fit_conditions(
         **details,
         "errors": failures,
     }
-    return Fit(model, method, panel, errors, measures, warnings, details, evidence.comparison(panel))
+    return Fit(model, method, panel, errors, measures, warnings, details, partial(evidence.comparisons, panel))
 
 
 def _problem(

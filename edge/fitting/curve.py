@@ -1,6 +1,7 @@
 """One curve to a circuit."""
 
 import math
+from functools import partial
 from typing import Any, Literal, NamedTuple, overload
 
 import numpy as np
@@ -196,13 +197,14 @@ def _described(name: str, method: str, screened: Screened, found: _Found, known:
             warnings.append("The sweep stops before the maximum power point, which is therefore extrapolated.")
         if (nrmse_pct := measures["nrmse_pct"]) and nrmse_pct > _POOR_NRMSE_PCT:
             warnings.append(f"The model misses by {nrmse_pct:.1f}% of Isc. Did the light change during the sweep?")
-
-    def compare() -> list[Comparison]:
-        whole, used = trace_of(curve), found.trace
-        unused = whole.only(~np.isin(whole.source, used.source))
-        return [Comparison(circuit, used.voltage_v, used.current_a, None, (unused.voltage_v, unused.current_a))]
-
+    compare = partial(_compared, curve, found.trace, circuit)
     return Fit(name, method, circuit, found.standard_errors, measures, warnings, details, compare)
+
+
+def _compared(curve: Curve, used: Trace, circuit: Circuit | DoubleDiode) -> list[Comparison]:
+    whole = trace_of(curve)
+    unused = whole.only(~np.isin(whole.source, used.source))
+    return [Comparison(circuit, used.voltage_v, used.current_a, None, (unused.voltage_v, unused.current_a))]
 
 
 def irradiance_of(curve: Curve, isc_a: float, known: Known) -> float | None:

@@ -1,6 +1,5 @@
 """Curves and key points from many conditions, as arrays, and a model's misses on them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -77,16 +76,13 @@ class Evidence:
             measures[f"re_{name[:3]}_pct"] = 100 * float(np.abs(got / want - 1).mean())
         return measures
 
-    def comparison(self, panel: PanelModel) -> Callable[[], list[Comparison]]:
-        def each_row() -> list[Comparison]:
-            part = self.only(self._spread_of_rows())
-            rows, voltage_v, current_a = part._every_point()
-            return [
-                Comparison(panel.at(w_m2, temp_c), voltage_v[rows == row], current_a[rows == row], w_m2)
-                for row, (w_m2, temp_c) in enumerate(part.rows[:, :2].tolist())
-            ]
-
-        return each_row
+    def comparisons(self, panel: PanelModel) -> list[Comparison]:
+        part = self.only(self._spread_of_rows())
+        rows, voltage_v, current_a = part._every_point()
+        return [
+            Comparison(panel.at(w_m2, temp_c), voltage_v[rows == row], current_a[rows == row], w_m2)
+            for row, (w_m2, temp_c) in enumerate(part.rows[:, :2].tolist())
+        ]
 
     def _spread_of_rows(self) -> Mask:
         chosen = np.zeros(len(self.names), bool)

@@ -169,6 +169,12 @@ def test_labels_take_other_spellings_and_units_and_leave_out_a_total(saved):
     assert "a total or a note: line 3" in warnings[0]
 
 
+@pytest.mark.parametrize("table", ["module\nA 1\nB 2\n", "module,isc,voc,imp,vmp,cells\nA 1\nB 2,9,38,8,31,60\n"])
+def test_a_title_with_the_word_module_is_not_the_header(saved, table):
+    rows, _ = read_label_table(saved("Module list for the roof\n" + table))
+    assert [(line, name) for line, name, _ in rows] == [(3, "A 1"), (4, "B 2")]
+
+
 @pytest.mark.parametrize(
     "stamp",
     [

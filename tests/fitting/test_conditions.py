@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -5,7 +6,7 @@ import pytest
 from pvlib import inverter, pvsystem
 
 from edge.errors import InputError
-from edge.fitting import Curve, Known, fit_conditions, fit_inverter
+from edge.fitting import Curve, Known, fit_conditions, fit_curve, fit_inverter
 from tests.truth import DE_SOTO, curves, key_points, matrix, shaded_sweep, sweep
 
 MODELS = ["de-soto", "adaptive-double-diode", "three-parameter"]
@@ -32,6 +33,11 @@ def test_every_model_by_every_method_predicts_a_condition_that_it_never_saw(mode
     assert peak_w(fit) == pytest.approx(key_points(820.0, 52.0)["p_mp"], rel=0.006)
     best = fit_conditions(data, model, known=Known(cells=60))
     assert fit.measures["weighted_error_pct"] == pytest.approx(best.measures["weighted_error_pct"], rel=0.03)
+
+
+def test_a_fit_can_cross_to_another_process():
+    for fit in (fit_curve(curves()[0]), fit_conditions([matrix()])):
+        assert pickle.loads(pickle.dumps(fit)) == fit
 
 
 def test_one_curve_cannot_fix_what_needs_other_conditions_and_says_so():
