@@ -19,7 +19,7 @@ from benchmarks.data import (
     sandia_curves,
     truth_score,
 )
-from benchmarks.processes import SUNWARD, run
+from benchmarks.timing import SUNWARD, best_s, run
 from edge.files import read_measurements
 from edge.fitting import Curve, Known, fit_conditions, fit_curve, single_diode
 from edge.fitting.trace import trace_of
@@ -98,9 +98,7 @@ def _one_curve() -> bool:
         "its optimum alone": (optimum_alone, 50),
         "least_squares": (lambda: peers.seeded_least_squares(*points), 5),
     }
-    # In turns, keeping each one's best round, so that a busy moment favours nobody.
-    rounds = [{name: timeit(call, number=n) / n for name, (call, n) in contenders.items()} for _ in range(30)]
-    best_ms = {name: 1000 * min(times[name] for times in rounds) for name in contenders}
+    best_ms = {name: 1000 * time_s for name, time_s in best_s(contenders, 30).items()}
     best_ms["differential_evolution"] = 1000 * min(timeit(lambda: peers.evolved(*points), number=1) for _ in range(3))
     print("One curve, RTC France:", ", ".join(f"{name} {time_ms:.2f} ms" for name, time_ms in best_ms.items()))
     over_squares, over_evolution = (best_ms[peer] / best_ms["fit_curve"] for peer in list(best_ms)[2:])

@@ -9,7 +9,7 @@ import pandas as pd
 from pvlib import pvsystem
 from pvlib.ivtools.sdm import fit_desoto, fit_desoto_batzelis
 
-from benchmarks.processes import SUNWARD, run
+from benchmarks.timing import SUNWARD, run
 from edge.files.cec import library_path
 
 TARGET_S = 20.0

@@ -1,10 +1,10 @@
 """One maximum power point against pvlib's, and the paper's table 1 by Differential Search."""
 
 from dataclasses import astuple
-from timeit import timeit
 
 from pvlib.pvsystem import max_power_point
 
+from benchmarks.timing import best_s
 from edge.fitting.datasheet import fit_label
 from edge.pv import Label, Panel
 
@@ -22,9 +22,7 @@ def report() -> bool:
         "brentq": (lambda: [max_power_point(*five) for five in arguments], 4),
         "newton": (lambda: [max_power_point(*five, method="newton") for five in arguments], 4),
     }
-    # In turns, keeping each one's best round, so that a busy moment favours nobody.
-    rounds = [{name: timeit(call, number=n) / n for name, (call, n) in contenders.items()} for _ in range(9)]
-    best_us = {name: 1e6 * min(times[name] for times in rounds) / len(circuits) for name in contenders}
+    best_us = {name: 1e6 * time_s / len(circuits) for name, time_s in best_s(contenders, 9).items()}
     ratio = min(best_us["brentq"], best_us["newton"]) / best_us["sunward"]
     print("One maximum power point:", ", ".join(f"{name} {time_us:.1f} µs" for name, time_us in best_us.items()))
     print(f"  {ratio:.0f} times faster than pvlib's faster method (target: at least {TARGET_RATIO})")

@@ -15,7 +15,7 @@ from rich.progress import Progress
 from edge.errors import InputError
 from edge.messages import to_line
 
-FLAGS = {
+LABEL_FLAGS = {
     "isc_a": "--isc",
     "voc_v": "--voc",
     "imp_a": "--imp",
@@ -24,9 +24,8 @@ FLAGS = {
     "alpha_isc_pct_per_c": "--alpha-isc-pct",
     "beta_voc_pct_per_c": "--beta-voc-pct",
     "module": "--module",
-    "isc_stc_a": "--isc-stc",
-    "ideality_range": "--ideality-range",
 }
+_FLAGS = LABEL_FLAGS | {"isc_stc_a": "--isc-stc", "ideality_range": "--ideality-range"}
 _TABLES = (".csv", ".tsv", ".dat", ".xlsx")  # `--save *.csv` would overwrite the first of the measurements
 
 out = Console(markup=False, highlight=False, emoji=False)
@@ -83,5 +82,5 @@ def check_output(flag: str, path: Path | None, inputs: Iterable[Path] = ()) -> N
 
 def in_flags(message: str) -> str:
     """A message about settings, for someone who gave them as flags."""
-    keys = "|".join(key for key in FLAGS if "_" in key)
-    return re.sub(rf"\b({keys}|cells(?= \(| is | from )|^module)\b", lambda match: FLAGS[match[1]], message)
+    keys = "|".join(key for key in _FLAGS if "_" in key)
+    return re.sub(rf"\b({keys}|cells(?= \(| is | from )|^module)\b", lambda match: _FLAGS[match[1]], message)

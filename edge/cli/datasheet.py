@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from edge.cli import fit_report
-from edge.cli.common import FLAGS, Json, Save, Seed, check_output, err, in_flags, print_json, progress_bar, warn
+from edge.cli.common import LABEL_FLAGS, Json, Save, Seed, check_output, err, in_flags, print_json, progress_bar, warn
 from edge.cli.file_flags import FOR_ANY_TABLE, flags_given, with_file_flags
 from edge.config import PanelSettings
 from edge.errors import InputError
@@ -36,11 +36,11 @@ def datasheet(
 ) -> None:
     """Turn a panel's label into a five-parameter model."""
     values = (isc, voc, imp, vmp, cells, alpha_isc_pct, beta_voc_pct, module)
-    given: dict[str, Any] = {key: value for key, value in zip(FLAGS, values, strict=False) if value is not None}
+    given: dict[str, Any] = {key: value for key, value in zip(LABEL_FLAGS, values, strict=True) if value is not None}
     check_output("--save", save, filter(None, [table]))
     if table:
         if given:
-            raise InputError(f"--table and {FLAGS[next(iter(given))]} both describe a panel. Give one of them.")
+            raise InputError(f"--table and {LABEL_FLAGS[next(iter(given))]} both describe a panel. Give one of them.")
         _fit_table(table, options, method, seed, save, as_json)
         return
     if stray := flags_given(options):

@@ -41,8 +41,8 @@ def plot_fits(fits: list[Fit[Any]], title: str, path: Path) -> None:
         misses.plot(volts, pair.circuit.current(volts) - amps, ".", **dots)
         if pair.unused and pair.unused[0].size:
             for axis, weight in ((iv, 1), (pv, pair.unused[0])):
-                # They may lie far off, and must not shrink the curve to a corner.
-                axis.set_ylim(axis.get_ylim()) if alone else None
+                if alone:  # they may lie far off, and must not shrink the curve to a corner
+                    axis.set_ylim(axis.get_ylim())
                 axis.plot(pair.unused[0], pair.unused[1] * weight, "x", color=_UNUSED, markersize=5, label="not fitted")
     if alone:
         for peak in fits[0].details.get("peaks", ()):

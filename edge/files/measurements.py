@@ -174,22 +174,28 @@ def _groups(table: Table, volts: Array, conditions: list[Array]) -> dict[str | N
             groups.setdefault(name, []).append(row)
         return {name: np.array(rows) for name, rows in groups.items()}
     blocks = [everything[start:end] for start, end in pairwise([0, *table.breaks, everything.size]) if end > start]
-    spans = [np.ptp(np.nan_to_num(volts[rows])) for rows in blocks]
-    if len(blocks) > 1 and sum(spans) > 1.5 * np.ptp(np.nan_to_num(volts)) and min(map(len, blocks)) >= MIN_POINTS:
-        return {str(number): rows for number, rows in enumerate(blocks, 1)}  # and not pages of one curve
+    if _are_curves(blocks, volts):
+        return {str(number): rows for number, rows in enumerate(blocks, 1)}
 
     w_m2, temp_c = (np.nan_to_num(values, nan=_middle(values, 0.0) or 0.0) for values in conditions)
     pairs, owners, counts = np.unique(np.column_stack([w_m2, temp_c]), axis=0, return_inverse=True, return_counts=True)
-    if len(pairs) > 1 and counts.min() >= MIN_POINTS:
-        blocks = np.split(owners.ravel().argsort(kind="stable"), counts.cumsum()[:-1])
-        if sum(np.ptp(np.nan_to_num(volts[rows])) for rows in blocks) > 1.5 * np.ptp(np.nan_to_num(volts)):
-            return {_named(table, *pair): rows for pair, rows in zip(pairs.tolist(), blocks, strict=True)}
+    blocks = np.split(owners.ravel().argsort(kind="stable"), counts.cumsum()[:-1])
+    if _are_curves(blocks, volts):
+        return {_named(table, *pair): rows for pair, rows in zip(pairs.tolist(), blocks, strict=True)}
     if np.ptp(w_m2) > _STEADY_LIGHT * w_m2.max() or np.ptp(temp_c) > _STEADY_HEAT_K:
         raise InputError(
             "its irradiance or temperature changes too much for one curve, and nothing tells its curves apart. "
             "Add a curve column, or name one with --column curve=HEADING; --column temperature= ignores that column."
         )
     return {None: everything}
+
+
+def _are_curves(blocks: list[Indices], volts: Array) -> bool:
+    """Curves cover the same voltages again, and pieces of one curve do not."""
+    if len(blocks) < 2 or min(map(len, blocks)) < MIN_POINTS:
+        return False
+    known_v = np.nan_to_num(volts)
+    return bool(sum(np.ptp(known_v[rows]) for rows in blocks) > 1.5 * np.ptp(known_v))
 
 
 def _named(table: Table, w_m2: float, temp_c: float) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from edge.errors import InputError, suggest
 from edge.files.text import naming, read_text, write_whole
-from edge.fitting.circuits import SILICON_CELL_V
+from edge.fitting.circuits import guessed_cells
 from edge.fitting.measurements import condition_fault
 from edge.messages import to_line
 from edge.pv import AdaptivePanel, Circuit, DoubleDiode, Inverter, Panel, PanelModel, ThreeParameterPanel
@@ -59,7 +59,7 @@ class SavedModel:
 
     def cells(self, voc_v: float) -> int:
         """In series: as saved, or else as many as silicon would need."""
-        return int(self.summary.get("cells") or max(round(voc_v / SILICON_CELL_V), 1))
+        return int(self.summary.get("cells") or guessed_cells(voc_v))
 
     def assumptions(self) -> list[str]:
         """What `panel` takes for granted."""

@@ -29,15 +29,16 @@ def inverter_model(node: NodeSettings) -> Inverter | None:
     return model
 
 
-def model_summary(panel: PanelSettings) -> dict[str, Any]:
-    """What the `model` topic carries: always a model for all conditions, with its key points at the standard ones."""
+def model_and_summary(panel: PanelSettings) -> tuple[PanelModel, dict[str, Any]]:
+    """`panel_model`, and what the `model` topic says of it, from one reading of any file."""
     if panel.model is None:
-        return fit_label(panel_label(panel)).summary()
+        fit = fit_label(panel_label(panel))
+        return fit.panel, fit.summary()
     saved = saved_fit(panel)
     model, carried = saved.panel(), isinstance(saved.model, Circuit | DoubleDiode)
     name = "de-soto" if isinstance(model, Panel) else "adaptive-double-diode" if carried else saved.summary["model"]
     points = model.at(REFERENCE_W_M2, 25.0).key_points()
-    return {
+    return model, {
         "model": name,
         "source": "file",
         **{key: saved.summary.get(key) for key in _PUBLISHED},

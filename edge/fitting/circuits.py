@@ -62,6 +62,10 @@ def thermal_v(cells: float, cell_temp_c: float) -> float:
     return cells * BOLTZMANN_EV_PER_K * (cell_temp_c + ZERO_C_K)
 
 
+def guessed_cells(voc_v: float) -> int:
+    return max(round(voc_v / SILICON_CELL_V), 1)
+
+
 def named(position: Array) -> dict[str, float]:
     return dict(zip(SINGLE_AXES, position.tolist(), strict=True))
 

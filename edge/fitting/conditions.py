@@ -11,7 +11,7 @@ import numpy as np
 from edge.arrays import Mask
 from edge.errors import InputError
 from edge.fitting import circuits, panels, single_diode
-from edge.fitting.circuits import SILICON_CELL_V, Scale, thermal_v
+from edge.fitting.circuits import Scale, thermal_v
 from edge.fitting.evidence import Evidence
 from edge.fitting.gathering import gather, self_referenced
 from edge.fitting.measurements import (
@@ -25,8 +25,8 @@ from edge.fitting.measurements import (
     check_choice,
 )
 from edge.fitting.result import Fit, left_out_as
-from edge.fitting.space import Effort, Space, solve
-from edge.fitting.uncertainty import bounds_of, covariance_root, standard_errors
+from edge.fitting.space import Effort, Space, polish_report, solve
+from edge.fitting.uncertainty import bounds_of, regress, standard_errors
 from edge.pv import PanelModel
 from edge.pv.anchoring import Anchor
 from edge.pv.label import TYPICAL_ALPHA_PCT_PER_C, TYPICAL_BETA_PCT_PER_C
@@ -95,13 +95,8 @@ def fit_conditions(
         return evidence.measures(panel) | {"weighted_error_pct": 100 * math.sqrt(misses @ misses / len(evidence.names))}
 
     measures = scored(panel)
-    if solution.unpolished is not None:
-        key = "rmse_a" if evidence.is_one_curve else "weighted_error_pct"
-        details["polish"] = {
-            "measure": key,
-            "before": scored(space.at(solution.unpolished))[key],
-            "after": measures[key],
-        }
+    minimised = "rmse_a" if evidence.is_one_curve else "weighted_error_pct"
+    details |= polish_report(space, solution, minimised, lambda panel: scored(panel)[minimised])
     if measures["re_pmp_pct"] > _POOR_PMP_PCT:
         warnings.append(f"The model misses Pmp by {measures['re_pmp_pct']:.0f}% on average. Is it all one panel?")
     details = {
@@ -123,7 +118,7 @@ def _problem(
     centre = rough.centre
     if model != "adaptive-double-diode":
         return (panels.de_soto_space if model == "de-soto" else panels.three_parameter_space)(centre), [rough.x], {}
-    cells = known.cells or max(round(centre.scale.volts / SILICON_CELL_V), 1)
+    cells = known.cells or circuits.guessed_cells(centre.scale.volts)
     if known.cells is None:
         warnings.append(f"a1 and a2 are for {cells} cells in series, a guess from Voc. Give --cells.")
     unit = thermal_v(cells, centre.anchor.cell_temp_c) / centre.scale.volts
@@ -147,7 +142,8 @@ def _rough(evidence: Evidence, known: Known) -> _Rough:
     heat = {"alpha": TYPICAL_ALPHA_PCT_PER_C if alpha is None else alpha, "beta": beta or TYPICAL_BETA_PCT_PER_C}
     start = circuits.named(single_diode.TYPICAL) | heat | panels.USUAL_DRIFT
     space = _holding(panels.de_soto_space(centre), evidence, known, start)
-    position = solve(space, evidence.sample().misses, [start], Effort()).descent.position
+    misses = evidence.sample().misses
+    position = solve(space, misses, [start], Effort(), misses).descent.position
     return _Rough(centre, space, start | dict(zip(space.free, position.tolist(), strict=True)))
 
 
@@ -182,10 +178,8 @@ def _alpha_doubt(evidence: Evidence, fitted_pct_per_c: float) -> list[str]:
     """Every model has Isc in proportion to the light. Where it is not, and bright means hot, α takes the blame."""
     w_m2, temp_c, isc_a = evidence.rows.T[:3]
     suns = np.log(w_m2 / REFERENCE_W_M2)
-    table = np.array([(temp_c - 25) / 100, np.ones_like(suns), suns, suns**2])
-    coefficients = np.linalg.lstsq(table.T, np.log(isc_a))[0]
-    error = np.linalg.norm(covariance_root(np.vstack([table, coefficients @ table - np.log(isc_a)]))[0])
-    if not abs(fitted_pct_per_c - coefficients[0]) > _ALPHA_SLACK + 3 * error:
+    coefficients, root, _ = regress([(temp_c - 25) / 100, np.ones_like(suns), suns, suns**2], np.log(isc_a))
+    if not abs(fitted_pct_per_c - coefficients[0]) > _ALPHA_SLACK + 3 * np.linalg.norm(root[0]):
         return []
     return [
         f"The fit's Isc coefficient is {fitted_pct_per_c:.2f} %/°C, but at one irradiance Isc rises by "

@@ -14,7 +14,7 @@ from edge.fitting.measurements import NOTHING_KNOWN, Curve, CurveModel, Known, M
 from edge.fitting.measures import curve_measures, measured_points
 from edge.fitting.result import Comparison, Fit
 from edge.fitting.screening import LEFT_OUT, Screened, screen
-from edge.fitting.space import Effort, Solution, Space, sample_of, solve
+from edge.fitting.space import Effort, Solution, Space, polish_report, sample_of, solve
 from edge.fitting.trace import Trace, trace_of
 from edge.fitting.uncertainty import bounds_of, standard_errors
 from edge.pv import Circuit, DoubleDiode
@@ -111,7 +111,7 @@ def _double(screened: Screened, known: Known, effort: Effort) -> _Found:
     trace, single, temp_c = screened.trace, circuits.named(screened.single.position), screened.curve.cell_temp_c
     if trace.v.size < 8:
         raise InputError(f"is too short: it has {trace.v.size} points, and a double diode needs at least 8.")
-    cells = known.cells or max(round(trace.scale_v / SILICON_CELL_V), 1)
+    cells = known.cells or circuits.guessed_cells(trace.scale_v)
     unit = thermal_v(cells, 25.0 if temp_c is None else temp_c) / trace.scale_v
     limits = circuits.limits_of_a(known.ideality_range, _IDEALITY_RANGE, unit, single["a"])
     space = Space(circuits.double_axes(*limits), Scale(trace.scale_v, trace.scale_a).double)
@@ -135,20 +135,16 @@ def _solved(space: Space[Any], trace: Trace, starts: list[dict[str, float]], eff
 
 
 def _found(space: Space[Any], trace: Trace, solution: Solution) -> _Found:
-    circuit, details = space.at(solution.descent.position), {}
-    if solution.unpolished is not None:
-        before_a, after_a = (
-            math.dist(one.current(trace.voltage_v), trace.current_a) / math.sqrt(trace.v.size)
-            for one in (space.at(solution.unpolished), circuit)
-        )
-        details["polish"] = {"measure": "rmse_a", "before": before_a, "after": after_a}
+    def rmse_a(circuit: Circuit | DoubleDiode) -> float:
+        return math.dist(circuit.current(trace.voltage_v), trace.current_a) / math.sqrt(trace.v.size)
+
+    circuit, details = space.at(solution.descent.position), polish_report(space, solution, "rmse_a", rmse_a)
     errors, warnings = standard_errors(space, solution.descent)
     return _Found(circuit, trace, circuit.current(trace.voltage_v), errors, warnings, {}, details)
 
 
 def _online(trace: Trace, known: Known) -> _Found:
-    circuit, errors, indices, warnings = online.identify(trace, known.cells or trace.scale_v / SILICON_CELL_V)
-    used = online.cut(trace)
+    circuit, used, errors, indices, warnings = online.identify(trace, known.cells or trace.scale_v / SILICON_CELL_V)
     measures = {"ei_1": indices[0], "ei_2": indices[1]}
     return _Found(circuit, used, circuit.current(used.voltage_v), errors, warnings, measures, {})
 
@@ -157,7 +153,7 @@ def _described(name: str, method: str, screened: Screened, found: _Found, known:
     circuit, trace, curve = found.circuit, screened.trace, screened.curve
     points, (measured, peak) = circuit.key_points(), measured_points(trace)
     measures = curve_measures(found.trace, found.modelled_a, circuit, points, measured, peak) | found.measures
-    warnings, shaded = screened.warnings(), bool(screened.steps_v)
+    warnings, shaded = screened.warnings(), screened.stepped
     details: dict[str, Any] = {
         "curve": curve.name,
         **(measured if shaded else points)._asdict(),

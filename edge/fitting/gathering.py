@@ -51,7 +51,7 @@ def gather(
             errors.append({"index": index, "curve": measurement.name, "error": str(error)})
             continue
         name = f"curve {measurement.name or index + 1}"
-        if screened.steps_v and not keep_all:
+        if screened.stepped and not keep_all:
             left_out.setdefault("stepped, and so shaded (--keep-all keeps them)", []).append(name)
             continue
         warnings += [warning if alone else f"{name}: {warning}" for warning in screened.warnings()]

@@ -8,7 +8,7 @@ import numpy as np
 from edge.arrays import Array
 from edge.errors import InputError
 from edge.fitting.trace import Trace
-from edge.fitting.uncertainty import covariance_root
+from edge.fitting.uncertainty import on_a_bound, regress
 from edge.pv import Circuit
 
 _FLAT_UNTIL = 0.9  # of the first current: the end of the first regression, as in the paper
@@ -22,6 +22,7 @@ _MAX_SHUNT_RATIO = 1e7
 
 class Online(NamedTuple):
     circuit: Circuit
+    used: Trace  # the sweep, as it was cut
     standard_errors: dict[str, float | None]
     error_indices: tuple[float, float]
     warnings: list[str]
@@ -36,17 +37,18 @@ def cut(trace: Trace) -> Trace:
 
 def identify(trace: Trace, cells: float) -> Online:
     """`trace` is the whole sweep. `cells` only sets the weight between the two halves of eq. 19."""
-    end = cut(trace).v.size
+    used = cut(trace)
+    end = used.v.size
     cell_v, amps = _filtered(trace)
     cell_v = cell_v / cells
     knee = min(max(_last_above(amps[:end] / amps[int(cell_v.searchsorted(0))], _FLAT_UNTIL), 1), end - 2)
 
     flat = slice(knee + 1)
-    (light_a, leak), flat_root, flat_index = _regress([np.ones(knee + 1), -cell_v[flat]], amps[flat])  # eq. 13
+    (light_a, leak), flat_root, flat_index = regress([np.ones(knee + 1), -cell_v[flat]], amps[flat])  # eq. 13
     warnings = []
     if leak < (least := trace.scale_a * cells / trace.scale_v / _MAX_SHUNT_RATIO):
         light_a, leak = float(amps[flat].mean()), least
-        warnings.append("On a bound, so set by the limit and not by the data: resistance_shunt.")
+        warnings.append(on_a_bound(["resistance_shunt"]))
 
     rest = np.arange(knee, end)
     before, after = rest - 1, np.minimum(rest + 1, amps.size - 1)
@@ -56,9 +58,7 @@ def identify(trace: Trace, cells: float) -> Online:
         raise InputError("has too few points just past its knee for the online method. Sweep further, or use auto.")
     diode_a, falls = diode_a[usable], (amps[before] - amps[after])[usable] / spans_v[usable] - leak
     regressors = [np.append(falls, np.log(diode_a)), np.repeat([0.0, 1.0], diode_a.size)]
-    (alpha_v, offset_v), knee_root, knee_index = _regress(
-        regressors, np.append(diode_a, cell_v[rest][usable])
-    )  # eq. 22
+    (alpha_v, offset_v), knee_root, knee_index = regress(regressors, np.append(diode_a, cell_v[rest][usable]))  # eq. 22
     if not (alpha_v > 0 and 2 < offset_v / alpha_v < 600):
         raise InputError("has no diode's knee that the online method can find. Use auto.")
 
@@ -72,7 +72,7 @@ def identify(trace: Trace, cells: float) -> Online:
         "nNsVth": cells * np.linalg.norm(knee_root[0]),
     }
     known = {name: float(error) if np.isfinite(error) else None for name, error in errors.items()}
-    return Online(circuit, known, (flat_index, knee_index), warnings)
+    return Online(circuit, used, known, (flat_index, knee_index), warnings)
 
 
 def _last_above(currents: Array, level: float) -> int:
@@ -89,12 +89,3 @@ def _filtered(trace: Trace) -> tuple[Array, Array]:
     both = np.array([trace.voltage_v, trace.current_a])
     volts, amps = filtfilt(numerator, denominator, both, padlen=min(3 * knee_points, trace.v.size - 1))
     return volts, amps
-
-
-def _regress(regressors: list[Array], observed: Array) -> tuple[list[float], Array, float]:
-    """The coefficients, the root of their covariance, and the error index of eq. 23."""
-    table = np.array(regressors)
-    coefficients = np.linalg.lstsq(table.T, observed)[0]
-    misses = coefficients @ table - observed
-    index = float(np.linalg.norm(misses) / np.linalg.norm(observed))
-    return coefficients.tolist(), covariance_root(np.vstack([table, misses])), index

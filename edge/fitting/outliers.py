@@ -32,11 +32,7 @@ def clipped_at_the_end(v: Array, i: Array) -> Mask | None:
 
 def off_the_near_end(v: Array, i: Array) -> Mask:
     """Rows of zeros, with which instruments pad a sweep; and reverse bias in which a bypass diode conducts."""
-    near = int(v.searchsorted(0, "right"))
-    found = np.zeros(v.size, bool)
-    for index, (volts, amps) in enumerate(zip(v[:near].tolist(), i[:near].tolist(), strict=True)):
-        found[index] = volts == amps == 0 or (volts < 0 and amps > _BYPASSED - volts / 2)
-    return found
+    return np.asarray(np.where(v < 0, i > _BYPASSED - v / 2, (v == 0) & (i == 0)))
 
 
 def clipped_at_the_top(v: Array, i: Array, fit: Descent) -> Mask | None:

@@ -30,7 +30,7 @@ class Screened:
     trace: Trace  # the points that count
     single: Descent  # their single-diode optimum
     left_out: dict[str, Trace] = field(default_factory=dict)  # by the keys of LEFT_OUT
-    steps_v: list[float] = field(default_factory=list)
+    stepped: bool = False
 
     def named(self, kind: str) -> list[dict[str, Any]]:
         """The points of one kind, by their lines if they came from a file, and else by their indices."""
@@ -89,14 +89,14 @@ def screen(curve: Curve, keep_all: bool = False) -> Screened:
 
     wild = outliers.outliers(trace.v, trace.i, fit)
     tame = trace if wild is None else trace.only(~wild)
-    steps_v = [foot * trace.scale_v for foot in steps.find_steps(tame.v, tame.i)]
-    if wild is not None and steps_v:
+    stepped = steps.is_stepped(tame.v, tame.i)
+    if wild is not None and stepped:
         wild &= outliers.out_of_order(trace.i)  # a step's corners miss a smooth curve, too
     if drop("outliers", wild):
         fit = single_diode.optimum(trace.v, trace.i)
-    if not steps_v and drop("clipped", outliers.clipped_at_the_top(trace.v, trace.i, fit)):
+    if not stepped and drop("clipped", outliers.clipped_at_the_top(trace.v, trace.i, fit)):
         fit = single_diode.optimum(trace.v, trace.i)
-    return Screened(curve, trace, fit, left_out, steps_v)
+    return Screened(curve, trace, fit, left_out, stepped)
 
 
 def _check_shape(i: Array, misses: Array) -> None:

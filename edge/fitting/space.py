@@ -61,6 +61,16 @@ class Solution(NamedTuple):
     unpolished: Array | None = None  # where a population search ended, if a polish followed
 
 
+def polish_report(
+    space: Space[Model], solution: Solution, measure: str, score: Callable[[Model], float]
+) -> dict[str, Any]:
+    """For a fit's details: the error before and after the polish, if there was one."""
+    if solution.unpolished is None:
+        return {}
+    before, after = (score(space.at(position)) for position in (solution.unpolished, solution.descent.position))
+    return {"polish": {"measure": measure, "before": before, "after": after}}
+
+
 def sample_of(size: int, most: int = _SAMPLE) -> Indices:
     """Every index, or an even spread of them."""
     return np.linspace(0, size - 1, min(size, most)).round().astype(np.intp)
@@ -71,9 +81,9 @@ def solve(
     misses: Callable[[Model], Array],
     starts: Sequence[Mapping[str, float]],
     effort: Effort,
-    sampled_misses: Callable[[Model], Array] | None = None,
+    sampled_misses: Callable[[Model], Array],
 ) -> Solution:
-    """`auto` descends from each of `starts`. The population searches never see them, and use any sample given."""
+    """`auto` descends from each of `starts`. The population searches never see them, and work on the sample."""
     low, high = space.box()
     tell = effort.progress or (lambda share: None)
 
@@ -85,7 +95,7 @@ def solve(
 
     with np.errstate(all="ignore"):  # the box has absurd corners; NaN counts as worst
         linearise = by_differences(residuals_of(misses), low, high)
-        quick = residuals_of(sampled_misses or misses)
+        quick = residuals_of(sampled_misses)
         if effort.method == "ds" or effort.method == "wdo":
             found = search_in_rounds(effort.method, quick, low, high, effort.seed, tell)
             if effort.polish:

@@ -13,33 +13,29 @@ _KNEE = -0.2  # of v − i
 _LEAST_PROMINENCE = 0.003  # of the maximum power
 
 
-def find_steps(v: Array, i: Array) -> list[float]:
-    """The voltage at the foot of each step, for a `Trace`'s points."""
+def is_stepped(v: Array, i: Array) -> bool:
+    """For a `Trace`'s points."""
     inside = (v >= 0) & (i >= 0)
     # Turned by 45°, the curve has no steep part, and noise in either voltage or current counts the same.
     order = (v - i)[inside].argsort()
     points = (v - i)[inside][order], (v + i)[inside][order]
     along, height = _binned(*points)
     if along.size < 8:
-        return []
+        return False
     gaps = np.diff(along)
     slopes = np.diff(height) / gaps
     taut = isotonic_regression(slopes, weights=gaps, increasing=False).x
     depth = np.append(0, np.cumsum((taut - slopes) * gaps)) / 2  # below a string pulled tight over the curve
     if depth.max() < _LEAST_DEPTH:
-        return []
+        return False
     # Shade never makes the current rise. What does, such as changing light, leaves hollows of that size as well.
     current = (height - along) / 2
     rise = float((current - np.minimum.accumulate(current)).max())
     flat = points[0] < _KNEE  # the current's noise shows before the knee, and the voltage's after it
     noise = max(_scatter(points[0][part], points[1][part]) for part in (flat, ~flat)) / 2
     deep = max(_LEAST_DEPTH if along.size >= _FEW else _SURE_DEPTH, _NOISE_MARGIN * noise, 1.5 * rise)
-    feet = []
-    for hollow in np.split(np.arange(depth.size), (depth < deep / 3).nonzero()[0]):
-        if hollow.size > 2 and depth[hollow].max() > deep:  # the first of each lies outside it
-            foot = hollow[depth[hollow].argmax()]
-            feet.append(float(along[foot] + height[foot]) / 2)
-    return feet
+    hollows = np.split(depth, (depth < deep / 3).nonzero()[0])  # the first value of each lies outside it
+    return any(hollow.size > 2 and hollow.max() > deep for hollow in hollows)
 
 
 def find_peaks(v: Array, i: Array) -> Indices:

@@ -49,7 +49,7 @@ def standard_errors(
             loose.append(name)
     warnings = []
     if bounded:
-        warnings.append(f"On a bound, so set by the limit and not by the data: {', '.join(bounded)}.")
+        warnings.append(on_a_bound(bounded))
     if loose:
         warnings.append(f"The data cannot fix {', '.join(loose)}: the standard error is over half of the value.")
     if not descent.converged:
@@ -73,6 +73,19 @@ def covariance_root(rows: Array, groups: Indices | None = None) -> Array:
         return np.asarray(root * math.sqrt(misses.dot(misses) / (size - count)))
     pulls, clusters = np.array([np.bincount(groups, slope * misses) for slope in slopes]), int(groups.max()) + 1
     return np.asarray(root @ (root.T @ pulls) * math.sqrt(clusters / (clusters - count)))
+
+
+def regress(regressors: list[Array], observed: Array) -> tuple[list[float], Array, float]:
+    """Linear least squares: the coefficients, the root of their covariance, and Oteafy's error index."""
+    table = np.array(regressors)
+    coefficients = np.linalg.lstsq(table.T, observed)[0]
+    misses = coefficients @ table - observed
+    index = float(np.linalg.norm(misses) / np.linalg.norm(observed))
+    return coefficients.tolist(), covariance_root(np.vstack([table, misses])), index
+
+
+def on_a_bound(names: list[str]) -> str:
+    return f"On a bound, so set by the limit and not by the data: {', '.join(names)}."
 
 
 def bounds_of(space: Space[Any], units: Mapping[str, float]) -> dict[str, list[float]]:

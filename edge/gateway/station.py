@@ -7,7 +7,7 @@ from typing import Any
 
 from edge.config import Config, NodeSettings
 from edge.control import Controller
-from edge.files.panels import inverter_model, model_summary, panel_model
+from edge.files.panels import inverter_model, model_and_summary
 from edge.gateway.mqtt import Publisher
 from edge.messages import Message, Reading, Setpoint, Silence, to_json, to_line
 
@@ -30,8 +30,8 @@ class Station:
         self._unpublished: dict[str, dict[str, Any]] = {}
         self._health = ""
 
-        self.controller = Controller(config.site, node, panel_model(node.panel), inverter=inverter_model(node))
-        model = model_summary(node.panel)
+        panel, model = model_and_summary(node.panel)
+        self.controller = Controller(config.site, node, panel, inverter=inverter_model(node))
         for warning in model["warnings"]:
             log.warning("%s: %s", self.name, warning)
         self._publish("model", to_line({"node": node.id, **model}), qos=1)

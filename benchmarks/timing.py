@@ -1,10 +1,12 @@
-"""Whole processes, timed."""
+"""Calls and whole processes, timed."""
 
 import re
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from pathlib import Path
+from timeit import timeit
 from typing import NamedTuple
 
 SUNWARD = str(Path(sys.executable).with_name("sunward"))
@@ -15,6 +17,12 @@ class Run(NamedTuple):
     seconds: float
     peak_mb: float
     lines: list[str]
+
+
+def best_s(contenders: dict[str, tuple[Callable[[], object], int]], rounds: int) -> dict[str, float]:
+    """Seconds a call. In turns, keeping each one's best round, so that a busy moment favours nobody."""
+    times = [{name: timeit(call, number=n) / n for name, (call, n) in contenders.items()} for _ in range(rounds)]
+    return {name: min(each[name] for each in times) for name in contenders}
 
 
 def run(*command: object) -> Run:
