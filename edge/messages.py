@@ -122,6 +122,12 @@ def parse_message(line: str, now_s: float | None = None) -> Message:
     return Reading(node, time_s, parse_counts(raw.get("ldr")), *(_optional(raw, key) for key in _SENSORS))
 
 
+def plausible(key: str, value: float) -> bool:
+    """Whether `parse_message` would take this value of a sensor."""
+    low, high = _LIMITS[key]
+    return low <= value <= high
+
+
 def parse_counts(counts: object) -> tuple[float, ...]:
     if not isinstance(counts, list) or len(counts) != 4:
         raise InputError(f"ldr must be a list of four counts, not {_shown(counts)}.")

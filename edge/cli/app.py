@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from edge.cli.datasheet import datasheet
+from edge.cli.firmware import firmware
 from edge.cli.fit import fit
 from edge.cli.predict import predict
 from edge.cli.replay import replay
@@ -15,7 +16,7 @@ from edge.cli.simulate import simulate
 from edge.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (run, replay, simulate, fit, predict, datasheet):
+for command in (run, replay, simulate, fit, predict, datasheet, firmware):
     app.command()(command)
 
 

@@ -49,6 +49,12 @@ Save = Annotated[Path | None, typer.Option("--save", help="Write the model to th
 Start = Annotated[datetime | None, typer.Option("--start", formats=["%Y-%m-%d"], help="The first day to simulate.")]
 
 
+def default_config(or_else: str = "") -> Path:
+    if not (path := Path("sunward.toml")).exists():
+        raise InputError(f"There is no sunward.toml here. Name a config with --config{or_else}.")
+    return path
+
+
 def print_json(payload: object) -> None:
     print(to_line(payload), flush=True)
 

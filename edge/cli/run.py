@@ -11,13 +11,25 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from edge.cli.common import ConfigFile, Json, SiteText, Start, WeatherFile, err, out, positive, print_json
+from edge.cli.common import (
+    ConfigFile,
+    Json,
+    SiteText,
+    Start,
+    WeatherFile,
+    default_config,
+    err,
+    out,
+    positive,
+    print_json,
+)
 from edge.cli.file_flags import FOR_ANY_TABLE, FOR_TIMES, flags_given, with_file_flags
 from edge.config import Config
 from edge.errors import InputError
 from edge.files import load_config
 from edge.files.options import NO_OPTIONS, FileOptions
 from edge.files.recording import Recorder
+from edge.files.text import naming
 from edge.links.link import Link
 from edge.messages import to_json
 
@@ -61,7 +73,7 @@ def run(
         link: Link
         gain_pct: Callable[[int], float | None] | None = None
         if config_path is None and not simulate:
-            config_path = _default_config()
+            config_path = default_config(", or try it out with --simulate")
         config = None if simulate else load_config(config_path)
         if config is None or config.link.kind == "simulated":
             from edge.cli.world import load_world
@@ -94,19 +106,18 @@ async def _serve(daemon: "Daemon", show: Callable[[], Coroutine[None, None, None
         await asyncio.wait([showing])
 
 
-def _default_config() -> Path:
-    if not (path := Path("sunward.toml")).exists():
-        raise InputError("There is no sunward.toml here. Name a config with --config, or try it out with --simulate.")
-    return path
-
-
 def _real_link(config: Config, path: Path | None) -> Link:
-    from edge.links.serial_port import SerialLink
+    from edge.firmware.keys import read_key
+    from edge.links.bridge import BridgeLink
+    from edge.links.nrf24 import Nrf24Link
+    from edge.links.session import Session
+    from edge.links.text_link import TextLink
 
-    for key, value, supported in (("kind", config.link.kind, "serial"), ("format", config.link.format, "text")):
-        if value != supported:
-            raise InputError(f'{path}: link.{key} = "{value}" is not in this version. Use "{supported}".')
-    return SerialLink(config.link, config.node[0].id)
+    if config.link.kind == "serial" and config.link.format == "text":
+        return TextLink(config.link, config.node[0].id)
+    with naming(path):
+        sessions = [Session(config.site, node, read_key(node)) for node in config.node]
+        return (Nrf24Link if config.link.kind == "nrf24" else BridgeLink)(config.link, sessions)
 
 
 def _simulated_link(world: "World", start: date | None, speed: float | None) -> "SimulatedLink":

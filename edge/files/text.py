@@ -66,7 +66,7 @@ def read_text(path: Path) -> str:
     return _tidied(raw.decode(encoding_of(raw), errors="replace"))
 
 
-def write_whole(path: Path, text: str) -> None:
+def write_whole(path: Path, text: str, *, secret: bool = False) -> None:
     """Replace a file in one step, so that a full disk or a crash leaves the old one."""
     if path.exists() and not path.is_file():
         path.write_text(text, encoding="utf-8")  # a pipe or a device
@@ -74,6 +74,7 @@ def write_whole(path: Path, text: str) -> None:
     path = path.resolve()
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
+        draft.touch(0o600 if secret else 0o666)
         with draft.open("w", encoding="utf-8") as file:
             file.write(text)
             file.flush()

@@ -14,14 +14,17 @@ from edge.gateway.broker import broker_address
 from edge.gateway.mqtt import Publisher
 from edge.gateway.station import Station
 from edge.links.link import Link
-from edge.messages import Message, Setpoint, Silence
+from edge.messages import Command, Message, Setpoint, Silence
 
 log = logging.getLogger(__name__)
 
 _TICK_S = 0.1
 _HEALTH_EVERY_TICKS = 10
 _COMPLAIN_EVERY_S = 60.0
-_DROPS = ("bad_lines", "overlong_lines", "unknown_nodes", "internal_errors")
+_DROPS = (
+    *("bad_lines", "overlong_lines", "unknown_nodes", "internal_errors"),
+    *("bad_packets", "bad_frames", "repeated_frames", "failed_sweeps"),
+)
 
 
 class Daemon:
@@ -54,7 +57,7 @@ class Daemon:
                 await asyncio.wait(tasks)
                 for station in self.stations.values():
                     station.flush(time.monotonic())
-                    station.report_health(self.counters)
+                    station.report_health(self.counters, self._link.health(station.id))
                     station.set_online(False)
                 await self.publisher.stop(publishing)
         log.info(
@@ -65,6 +68,8 @@ class Daemon:
         if station := self.stations.get(message.node):
             self.counters["received"] += 1
             self._answer(station, message)
+            if station.take_sweep_turn():
+                self._answer(station, Command(station.id, message.time_s, sweep=True))
         else:
             self.drop("unknown_nodes", f"node {message.node} is not in the config. Add a [[node]] with that id.")
 
@@ -103,5 +108,5 @@ class Daemon:
                         self._answer(station, Silence(station.id, round(station.setpoint.time_s + silent_s, 3)))
                     station.flush_if_due(now_s)
                     if not tick:
-                        station.report_health(self.counters)
+                        station.report_health(self.counters, self._link.health(station.id))
                 await asyncio.sleep(_TICK_S)

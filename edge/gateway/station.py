@@ -1,7 +1,7 @@
 """One node as the gateway sees it: its controller, its latest state and its topics."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import inf
 from typing import Any
 
@@ -9,7 +9,8 @@ from edge.config import Config, NodeSettings
 from edge.control import Controller
 from edge.files.panels import inverter_model, model_and_summary
 from edge.gateway.mqtt import Publisher
-from edge.messages import Message, Reading, Setpoint, Silence, to_json, to_line
+from edge.links.link import Finding, Health
+from edge.messages import Message, Reading, Setpoint, Silence, Sweep, to_json, to_line
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +30,8 @@ class Station:
         self._published_s = -inf
         self._unpublished: dict[str, dict[str, Any]] = {}
         self._health = ""
+        self._findings: Sequence[Finding] = ()
+        self._sweep_period_s, self._swept_s = node.sweep_period_s, -inf
 
         panel, model = model_and_summary(node.panel)
         self.controller = Controller(config.site, node, panel, inverter=inverter_model(node))
@@ -44,6 +47,8 @@ class Station:
         self.set_online(not silent)
         if isinstance(message, Reading):
             self._take(message)
+        elif isinstance(message, Sweep):
+            self._publish("sweep", to_line(to_json(message)), retain=False)
         self._unpublished["setpoint"] = to_json(self.setpoint)
         if before is None or (before.mode, before.reason) != (self.setpoint.mode, self.setpoint.reason):
             reason = f" ({self.setpoint.reason})" if self.setpoint.reason else ""
@@ -52,6 +57,15 @@ class Station:
         else:
             self.flush_if_due(now_s)
         return self.setpoint
+
+    def take_sweep_turn(self) -> bool:
+        """True once in each `sweep_period_s` of the node's own time, while there is light to sweep in."""
+        setpoint = self.setpoint
+        if self._sweep_period_s is None or setpoint is None or setpoint.voltage_v is None:
+            return False
+        if due := abs(setpoint.time_s - self._swept_s) >= self._sweep_period_s:
+            self._swept_s = setpoint.time_s
+        return due
 
     def set_online(self, online: bool) -> None:
         if online != self.online:
@@ -68,12 +82,23 @@ class Station:
             self._publish(topic, to_line(payload), retain=topic == "setpoint")
         self._unpublished.clear()
 
-    def report_health(self, link_counters: Mapping[str, int]) -> None:
+    def report_health(self, link_counters: Mapping[str, int], link: Health) -> None:
         findings = [
-            {"kind": "ldr_unusable", "message": f"The {name} LDR is saturated or unplugged."}
+            Finding("ldr_unusable", f"The {name} LDR is saturated or unplugged.")
             for name in self.controller.unusable_ldrs
         ]
-        health = to_line({"node": self.id, "findings": findings, "link": link_counters})
+        for finding in link.findings:
+            if finding.needs_hands and finding not in self._findings:
+                log.warning("%s: %s", self.name, finding.message)
+        self._findings = link.findings
+        health = to_line(
+            {
+                "node": self.id,
+                "findings": [{"kind": each.kind, "message": each.message} for each in (*findings, *link.findings)],
+                "link": {**link_counters, **link.link},
+                **({} if link.radio is None else {"radio": link.radio}),
+            }
+        )
         if health != self._health:
             self._health = health
             self._publish("health", health)

@@ -1,8 +1,31 @@
 """What the daemon needs of any link."""
 
-from typing import Protocol
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 from edge.messages import Message, Setpoint
+
+
+@dataclass(frozen=True, slots=True)
+class Dropped:
+    counter: str
+    why: str
+
+
+class Finding(NamedTuple):
+    kind: str
+    message: str
+    needs_hands: bool = False  # of this node's owner, so the log says it too
+
+
+@dataclass(frozen=True, slots=True)
+class Health:
+    """What a link knows of one node."""
+
+    findings: Sequence[Finding] = ()
+    radio: Mapping[str, int] | None = None  # this node's counters
+    link: Mapping[str, int] = field(default_factory=dict)  # those that all nodes share
 
 
 class Receiver(Protocol):
@@ -20,3 +43,13 @@ class Link(Protocol):
 
     def send(self, setpoint: Setpoint) -> None:
         """Never blocks. A setpoint that cannot go soon gives way to the node's next one."""
+
+    def health(self, node: int) -> Health: ...
+
+
+def deliver(events: list[Message | Dropped], receiver: Receiver) -> None:
+    for event in events:
+        if isinstance(event, Dropped):
+            receiver.drop(event.counter, event.why)
+        else:
+            receiver.receive(event)

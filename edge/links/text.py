@@ -1,11 +1,10 @@
 """The `text` format: bytes in, messages out, no I/O."""
 
 import re
-from dataclasses import dataclass
 from itertools import pairwise
 
 from edge.errors import InputError
-from edge.links.link import Receiver
+from edge.links.link import Dropped
 from edge.messages import (
     FIRST_DATE_S,
     MAX_LINE_BYTES,
@@ -19,20 +18,6 @@ from edge.messages import (
 
 _INTEGERS = re.compile(r"-?\d{1,9}(?:(?:[ \t]*[,;][ \t]*|[ \t]+)-?\d{1,9})*[,;]?", re.ASCII)
 _PAUSE_S = 0.04  # the paper's sketch waits 0.1 s between bursts; its lines are 5 ms apart at 9600 baud
-
-
-@dataclass(frozen=True, slots=True)
-class Dropped:
-    counter: str
-    why: str
-
-
-def deliver(events: list[Message | Dropped], receiver: Receiver) -> None:
-    for event in events:
-        if isinstance(event, Dropped):
-            receiver.drop(event.counter, event.why)
-        else:
-            receiver.receive(event)
 
 
 class TextDecoder:

@@ -1,18 +1,23 @@
-"""The simulated link: pretend nodes, whose lines pass through the same decoder as a real port's."""
+"""The simulated link: pretend nodes, whose frames pass through the same sessions as a real radio's."""
 
 import asyncio
 import logging
+import secrets
 from dataclasses import dataclass
 
 from edge.config import Config
 from edge.files.panels import with_label
 from edge.files.weather import Weather
-from edge.links.link import Receiver
-from edge.links.text import TextDecoder, deliver
-from edge.messages import Setpoint, encode
+from edge.links.frames import KEY_BYTES
+from edge.links.link import Receiver, deliver
+from edge.links.radio import FramedLink
+from edge.links.schedule import PERIOD_S
+from edge.links.session import Session
+from edge.messages import Reading
 from edge.simulation.baselines import fixed_irradiance_w_m2
 from edge.simulation.node import SimulatedNode
-from edge.simulation.sky import skies
+from edge.simulation.radio import SimulatedRadio
+from edge.simulation.sky import Sky, skies
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +37,7 @@ class Harvest:
         return 100 * (self.net_wh / self.fixed_wh - 1) if self.fixed_wh > 1 else None
 
 
-class SimulatedLink:
+class SimulatedLink(FramedLink):
     def __init__(self, config: Config, weather: Weather, span_s: tuple[float, float], speed: float) -> None:
         self._site, self._weather, self._span_s, self._speed = config.site, weather, span_s, speed
         self._step_s = min(max(speed, 1) * _WALL_PERIOD_S, _LONGEST_STEP_S)
@@ -40,7 +45,13 @@ class SimulatedLink:
         self._nodes = {
             node.id: SimulatedNode(config.site, with_label(node), config.simulation, anemometer) for node in config.node
         }
-        self._decoder = TextDecoder(config.node[0].id)
+        keys = {node.id: secrets.token_bytes(KEY_BYTES) for node in config.node}
+        super().__init__(Session(config.site, node, keys[node.id]) for node in config.node)
+        self._radios = {
+            node.id: SimulatedRadio(node, keys[node.id], can_sweep=not config.simulation.ldrs_only)
+            for node in self._nodes.values()
+        }
+        self._now_s = 0.0
         self.harvests = {node.id: Harvest() for node in config.node}
 
     async def run(self, receiver: Receiver) -> None:
@@ -54,10 +65,11 @@ class SimulatedLink:
             }
             for index in range(len(chunk.time_s)):
                 sky = chunk.instant(index)
+                self._now_s += PERIOD_S
                 for node in self._nodes.values():
                     before = node.axes
                     if reading := node.advance(sky, self._step_s):
-                        deliver(self._decoder.feed(encode(reading), reading.time_s), receiver)
+                        self._converse(reading, sky, receiver)
                     motor_j = float(abs(node.axes - before).sum()) * node.rig.settings.move_cost_j_per_deg
                     self.harvests[node.id].net_wh += (node.power_w * self._step_s - motor_j) / 3600
                     self.harvests[node.id].fixed_wh += fixed_w[node.id][index] * self._step_s / 3600
@@ -66,5 +78,16 @@ class SimulatedLink:
                 await asyncio.sleep(max(due_s - loop.time(), 0.001))
         log.info("The weather has ended.")
 
-    def send(self, setpoint: Setpoint) -> None:
-        self._nodes[setpoint.node].obey(setpoint)
+    def now_s(self) -> float:
+        """One poll's time for each step, however much of the day that step covers."""
+        return self._now_s
+
+    def _converse(self, reading: Reading, sky: Sky, receiver: Receiver) -> None:
+        """Poll until the node has said all that it has to say, and has been given the answer."""
+        session, radio = self.sessions[reading.node], self._radios[reading.node]
+        radio.sense(reading, sky)
+        while True:
+            data = radio.exchange(session.request(self._now_s))
+            deliver(session.answer(data, self._now_s, reading.time_s), receiver)
+            if not data and not radio.has_more:
+                return

@@ -44,6 +44,17 @@ class Module:
             return voltage_v, current_a
         return max(float(pvsystem.v_from_i(0.0, *circuit)), 0.0), 0.0
 
+    def extent(self) -> tuple[float, float]:
+        """About its Voc and Isc at 1000 W/m² and 25 °C."""
+        light_a = self.parameters["I_L_ref"]
+        return self.parameters["a_ref"] * float(np.log1p(light_a / self.parameters["I_o_ref"])), light_a
+
+    def curve(self, irradiance_w_m2: float, sky: Sky, points: int) -> tuple[Array, Array]:
+        """Voltages and currents from open circuit to short circuit."""
+        circuit = self._circuit(max(irradiance_w_m2, _DARK_W_M2), sky)
+        voltage_v = np.linspace(max(float(pvsystem.v_from_i(0.0, *circuit)), 0.0), 0.0, points)
+        return voltage_v, np.asarray(pvsystem.i_from_v(voltage_v, *circuit))
+
     def peak_power_w(self, irradiance_w_m2: Array, sky: Sky) -> Array:
         peak = pvsystem.max_power_point(
             *self._circuit(np.maximum(irradiance_w_m2, _DARK_W_M2), sky), method="chandrupatla"

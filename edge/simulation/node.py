@@ -24,11 +24,17 @@ class SimulatedNode:
         self._voltage_v: float | None = None
 
     def obey(self, setpoint: Setpoint) -> None:
-        if self._rng.random() < self._faults.lost_share:
-            return
         angles = {"dual": [setpoint.azimuth_deg, setpoint.tilt_deg], "single": [setpoint.rotation_deg]}
-        self._target = np.array(angles.get(self.rig.settings.kind, []), float)
-        self._voltage_v = setpoint.voltage_v
+        self.aim(np.array(angles.get(self.rig.settings.kind, []), float), setpoint.voltage_v)
+
+    def aim(self, axes: Array, voltage_v: float | None) -> bool:
+        """False if the order is lost on the way."""
+        if arrived := self._rng.random() >= self._faults.lost_share:
+            self._target, self._voltage_v = axes, voltage_v
+        return arrived
+
+    def sweep(self, sky: Sky, points: int) -> tuple[Array, Array]:
+        return self.module.curve(float(self.rig.irradiance_w_m2(self.axes, sky)), sky, points)
 
     def advance(self, sky: Sky, elapsed_s: float) -> Reading | None:
         """Move on to this instant under the last setpoint. None if the reading is lost on the way."""

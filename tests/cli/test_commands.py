@@ -57,7 +57,7 @@ def test_simulate_prints_each_strategy_and_plots(config_file, tmp_path):
     ("arguments", "message"),
     [
         (("run", "--config", "far.toml"), "far.toml: site.latitude (95)"),
-        (("run", "--config", "frames.toml"), 'frames.toml: link.format = "frames"'),
+        (("run", "--config", "frames.toml"), 'frames.toml: node "roof": keys/node1.key: there is no key here'),
         (("run", "--config", "none.toml"), "none.toml: No such file"),
         (("run", "--speed", 5), "Add --simulate"),
         (("replay", "--config", "sunward.toml", "none.jsonl"), "none.jsonl: No such file"),

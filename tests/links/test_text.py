@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge.links.text import Dropped, TextDecoder
+from edge.links.link import Dropped
+from edge.links.text import TextDecoder
 from edge.messages import Reading
 from tests.support import NOON_S
 

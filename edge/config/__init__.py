@@ -3,47 +3,10 @@
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
-
-def _not_a_boolean(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError("must be a number, not true or false.")
-    return value
-
-
-def _topic_level(name: str) -> str:
-    if not 0 < len(name) <= 64 or not name.isprintable() or name != name.strip() or set(name) & set("/+#"):
-        raise ValueError(
-            "becomes part of an MQTT topic: use 1 to 64 printable characters, without /, + or #, "
-            "and no space at either end."
-        )
-    return name
-
-
-def _pair(value: object) -> object:
-    if not isinstance(value, list | tuple) or len(value) != 2:
-        raise ValueError("must be two numbers, as in [10, 80].")
-    return value
-
-
-def _range_within(low: float, high: float, hint: str = "") -> AfterValidator:
-    def check(ends: tuple[float, float]) -> tuple[float, float]:
-        if not low <= ends[0] <= ends[1] <= high:
-            raise ValueError(f"must lie within [{low}, {high}], with the lower end first.{hint}")
-        return ends
-
-    return AfterValidator(check)
-
-
-Number = Annotated[float, BeforeValidator(_not_a_boolean)]
-Whole = Annotated[int, BeforeValidator(_not_a_boolean)]
-Range = Annotated[tuple[Number, Number], BeforeValidator(_pair)]
-TopicLevel = Annotated[str, AfterValidator(_topic_level)]
-
-
-class Settings(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+from edge.config.fields import Number, Range, Settings, TopicLevel, Whole, range_within
+from edge.config.hardware import HardwareSettings
 
 
 class Site(Settings):
@@ -54,12 +17,28 @@ class Site(Settings):
     albedo: Number = Field(default=0.2, ge=0, le=1)
 
 
+_SPI_HINT = 'Write it like "/dev/spidev0.0".'
+
+
 class LinkSettings(Settings):
     kind: Literal["serial", "nrf24", "simulated"] = "serial"
     port: str = Field(default="/dev/ttyACM0", min_length=1)
     baud: Whole = Field(default=115200, ge=300, le=4_000_000)
     format: Literal["text", "frames"] = "text"
     offline_after_s: Number = Field(default=90.0, gt=0)  # the slowest nodes send once a minute
+
+    channel: Whole = Field(default=76, ge=0, le=125)
+    data_rate_kbit_s: Whole = 1000
+    power: Literal["min", "low", "high", "max"] = "low"  # more can brown out a module on an Uno's 3.3 V
+    spi_device: str = Field(default="/dev/spidev0.0", pattern=r"^/dev/spidev[0-9]\.[0-9]$", description=_SPI_HINT)
+    ce_gpio: Whole = Field(default=22, ge=0, le=53, description="Give the BCM number, not the header's.")
+
+    @field_validator("data_rate_kbit_s")
+    @classmethod
+    def _the_radio_has_it(cls, rate: int) -> int:
+        if rate not in (250, 1000, 2000):
+            raise ValueError("must be 250, 1000 or 2000.")
+        return rate
 
 
 class MqttSettings(Settings):
@@ -99,13 +78,13 @@ _AXIS_KEYS = {"axis_azimuth_deg", "axis_tilt_deg", "rotation_range_deg", "ground
 class MountSettings(Settings):
     kind: Literal["dual", "single", "fixed"] = "dual"
     azimuth_range_deg: Annotated[
-        Range, _range_within(-360, 720, " A range across north starts below zero, as in [-150, 150].")
+        Range, range_within(-360, 720, " A range across north starts below zero, as in [-150, 150].")
     ] = (30.0, 330.0)
-    tilt_range_deg: Annotated[Range, _range_within(0, 90)] = (0.0, 85.0)
+    tilt_range_deg: Annotated[Range, range_within(0, 90)] = (0.0, 85.0)
 
     axis_azimuth_deg: Number = Field(default=180.0, ge=0, le=360)
     axis_tilt_deg: Number = Field(default=0.0, ge=0, le=60)
-    rotation_range_deg: Annotated[Range, _range_within(-90, 90)] = (-60.0, 60.0)
+    rotation_range_deg: Annotated[Range, range_within(-90, 90)] = (-60.0, 60.0)
     ground_coverage_ratio: Number = Field(default=0.0, ge=0, lt=1)
 
     azimuth_deg: Number | None = Field(default=None, ge=-360, le=360)
@@ -189,6 +168,9 @@ class NodeSettings(Settings):
     mount: MountSettings = MountSettings()
     sensor: SensorSettings = SensorSettings()
     inverter: InverterSettings | None = None
+    sweep_period_s: Number | None = Field(default=None, ge=1)
+    key_file: str | None = Field(default=None, min_length=1)
+    hardware: HardwareSettings = HardwareSettings()
 
     @model_validator(mode="before")
     @classmethod

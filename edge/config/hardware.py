@@ -1,0 +1,86 @@
+"""What is wired to an Uno node. Only `sunward firmware` reads it, and checks that the parts fit together."""
+
+import re
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from edge.config.fields import Number, Range, Settings, range_within
+
+
+def _pin(pattern: str, choices: str) -> BeforeValidator:
+    def check(value: object) -> str:
+        name = f"D{value}" if type(value) is int else str(value).strip().upper()
+        if not re.fullmatch(pattern, name):
+            raise ValueError(f"must be {choices}.")
+        return name
+
+    return BeforeValidator(check)
+
+
+def _listed(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _apart(ends: tuple[float, float]) -> tuple[float, float]:
+    if abs(ends[0] - ends[1]) < 1:
+        raise ValueError("must be two different numbers.")
+    return ends
+
+
+AnalogPin = Annotated[str, _pin("A[0-5]", 'an analog pin of the Uno, from "A0" to "A5"')]
+Pin = Annotated[str, _pin("A[0-5]|D([2-9]|10)", 'a pin from "D2" to "D10" or from "A0" to "A5"; the rest are taken')]
+
+
+class MotorSettings(Settings):
+    drive: Literal["servo", "h-bridge"] = "servo"
+    pins: Annotated[tuple[Pin, ...] | None, BeforeValidator(_listed)] = None
+    ends_deg: Annotated[Range, AfterValidator(_apart)] | None = None
+    pulse_us: Annotated[Range, range_within(400, 2600), AfterValidator(_apart)] = (1000.0, 2000.0)
+    speed_deg_s: Number | None = Field(default=None, ge=0.01, le=30)
+    feedback_pin: AnalogPin | None = None
+    deadband_deg: Number = Field(default=0.5, ge=0.1, le=5)
+    duty_pct: Number = Field(default=25.0, ge=1, le=100)
+    run_s: Number = Field(default=180.0, ge=1, le=3600)
+
+
+class VoltageSettings(Settings):
+    pin: AnalogPin = "A4"
+    divider_ratio: Number = Field(ge=1, le=300, description="It is (upper + lower) / lower, of the two resistors.")
+
+
+class CurrentSettings(Settings):
+    pin: AnalogPin = "A5"
+    gain_v_per_a: Number = Field(ge=-100, le=100, description="It is in volts: 66 mV/A is 0.066.")
+    zero_v: Number = Field(default=2.5, ge=0, le=5.5)
+
+
+class ConverterSettings(Settings):
+    max_current_a: Number = Field(gt=0)
+    min_voltage_v: Number | None = Field(default=None, ge=0)
+    max_voltage_v: Number | None = Field(default=None, gt=0)
+    max_duty_pct: Number = Field(default=95.0, ge=10, le=100)
+
+
+class ThermometerSettings(Settings):
+    pin: Pin = "D4"
+
+
+class AnemometerSettings(Settings):
+    m_s_per_hz: Number = Field(ge=0.02, le=5, description="It is in m/s: 2.4 km/h for a pulse a second is 0.667.")
+
+
+class HardwareSettings(Settings):
+    stow_after_s: Number = Field(default=20.0, ge=5, le=600)
+    supply_v: Number = Field(default=5.0, ge=3, le=5.5)
+    ldr_pins: Annotated[tuple[AnalogPin, ...], BeforeValidator(_listed)] = ("A0", "A1", "A2", "A3")
+    ce_pin: Pin = "D7"
+    csn_pin: Pin = "D8"
+    azimuth: MotorSettings | None = None
+    tilt: MotorSettings | None = None
+    rotation: MotorSettings | None = None
+    voltage: VoltageSettings | None = None
+    current: CurrentSettings | None = None
+    converter: ConverterSettings | None = None
+    thermometer: ThermometerSettings | None = None
+    anemometer: AnemometerSettings | None = None

@@ -1,0 +1,1 @@
+"""From the config to what an Uno node is flashed with: its key, its wiring and its header file."""

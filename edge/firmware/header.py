@@ -1,0 +1,113 @@
+"""A build as C++: the `Settings` of firmware_arduino/node/settings.h, field for field and in its order."""
+
+from typing import Any
+
+from edge.config import LinkSettings
+from edge.firmware.build import Axis, Build, largest_current_a, largest_voltage_v
+from edge.links.frames import NO_SIGNED, NO_UNSIGNED, Seal, decimals_for
+from edge.links.radio import tuning_of
+from edge.links.session import limits_crc
+
+MARK = "// Written by `sunward firmware`."
+_ADC_STEPS = 1024
+
+
+def render_header(build: Build, link: LinkSettings, key: bytes) -> str:
+    lines = [
+        f"{MARK} Change the config and run that again, rather than edit this.",
+        "// It holds the node's secret key.",
+        "//",
+        *(f"// {pin:<4} {use}" for pin, use in build.pins.items()),
+        "#pragma once",
+        "",
+        "#define SUNWARD_HEADER_FORMAT 1",
+        "",
+        "namespace sunward {",
+        f"constexpr Settings kSettings = {_cpp(_settings(build, link, key))};",
+        "}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _settings(build: Build, link: LinkSettings, key: bytes) -> dict[str, Any]:
+    node, converter = build.node, build.converter
+    hardware, mount = node.hardware, node.mount
+    voltage, current, volts_per_step = hardware.voltage, hardware.current, hardware.supply_v / _ADC_STEPS
+    axes = [_axis(axis, mount.slew_deg_s) for axis in build.axes]
+    return {
+        "id": node.id,
+        "key": key,
+        "address": Seal(node.id, key).address,
+        "tuning": list(tuning_of(link)),
+        "ce_pin": _pin(hardware.ce_pin),
+        "csn_pin": _pin(hardware.csn_pin),
+        "limits_crc": limits_crc(build.mount),
+        "stow_after_s": hardware.stow_after_s,
+        "ldr_pins": [_pin(pin) for pin in hardware.ldr_pins],
+        "thermometer_pin": _pin(hardware.thermometer.pin if hardware.thermometer else None),
+        "voltage": {
+            "pin": _pin(voltage.pin if voltage else None),
+            "per_count": largest_voltage_v(hardware) / _ADC_STEPS,
+            "zero_counts": 0.0,
+            "decimals": decimals_for(largest_voltage_v(hardware), NO_UNSIGNED),
+        },
+        "current": {
+            "pin": _pin(current.pin if current else None),
+            "per_count": volts_per_step / current.gain_v_per_a if current else 0.0,
+            "zero_counts": current.zero_v / volts_per_step if current else 0.0,
+            "decimals": decimals_for(largest_current_a(hardware), NO_SIGNED),
+        },
+        "converter": {
+            "max_current_a": converter.max_current_a,
+            "min_voltage_v": converter.min_voltage_v,
+            "max_voltage_v": converter.max_voltage_v,
+            "max_duty": converter.max_duty_pct / 100,
+        }
+        if converter
+        else {},
+        "wind": {
+            "m_s_per_hz": hardware.anemometer.m_s_per_hz if hardware.anemometer else 0.0,
+            "stow_m_s": mount.stow_wind_m_s,
+            "dwell_s": min(mount.stow_dwell_s, 2e6),  # the node counts milliseconds in 32 bits
+        },
+        "axes": [*axes, {}, {}][:2],
+    }
+
+
+def _axis(axis: Axis, slew_deg_s: float) -> dict[str, Any]:
+    motor = axis.motor
+    return {
+        "drive": f"Drive::{axis.drive}",
+        "pins": [_pin(pin) for pin in (*axis.pins, None)[:2]],
+        "feedback_pin": _pin(motor.feedback_pin),
+        "range_deg": axis.range_deg,
+        "stows": "true" if axis.stow_deg else "false",
+        "stow_deg": axis.stow_deg or (0.0, 0.0),
+        "ends_deg": axis.ends_deg,
+        "pulse_us": motor.pulse_us,
+        "slew_deg_s": slew_deg_s,
+        "speed_deg_s": motor.speed_deg_s or 0.0,
+        "deadband_deg": motor.deadband_deg,
+        "duty": motor.duty_pct / 100,
+        "run_s": motor.run_s,
+    }
+
+
+def _pin(name: str | None) -> int | str:
+    """Arduino's number for it."""
+    return "kNoPin" if name is None else int(name[1:]) + 14 * name.startswith("A")
+
+
+def _cpp(value: object, indent: str = "") -> str:
+    match value:
+        case dict() if value:
+            inner = indent + "    "
+            fields = "".join(f"{inner}.{name} = {_cpp(each, inner)},\n" for name, each in value.items())
+            return f"{{\n{fields}{indent}}}"
+        case bytes():
+            return _cpp([f"0x{byte:02x}" for byte in value])
+        case list() | tuple() | dict():
+            return f"{{{', '.join(_cpp(each, indent) for each in value)}}}"
+        case float():
+            return f"{float(f'{value:.7g}')}f"
+    return str(value)

@@ -1,0 +1,170 @@
+"""Radio frames, as docs/protocol.md lays them out: whole numbers in, authenticated bytes out, and back."""
+
+import hashlib
+import hmac
+from enum import IntFlag
+from struct import Struct
+from typing import NamedTuple
+
+VERSION = 1
+KEY_BYTES = 32
+MAX_FRAME_BYTES = 32
+TAG_BYTES = 8
+CONTEXT_BYTES = 8
+NO_CONTEXT = bytes(CONTEXT_BYTES)
+POINTS_PER_CHUNK = 4
+
+# Each field's word for "not known", or "none".
+NO_BYTE, NO_UNSIGNED, NO_SIGNED = 0xFF, 0xFFFF, -0x8000
+STEPS_PER_COUNT, STEPS_PER_DEG, STEPS_PER_C, STEPS_PER_M_S = 4, 40, 10, 4
+MODES = (None, "tracking", "night", "stow", "manual", "fault")
+
+
+class ProtocolError(ValueError):
+    """Bytes that are not a sound frame or packet. The decoders raise nothing else."""
+
+
+class Status(IntFlag):
+    WIND = 1
+    ALONE = 2
+    RESTING = 4
+    STALLED = 8
+    HOMING = 16
+    LIMITED = 32
+
+
+class Challenge(NamedTuple):
+    nonce: bytes
+    turn: int
+
+
+class Order(NamedTuple):
+    stamp_ms: int
+    turn: int
+    number: int = 0
+    mode: int = 0
+    first_axis: int = NO_SIGNED
+    second_axis: int = NO_SIGNED
+    voltage: int = NO_UNSIGNED
+    sweep: int = 0
+    chunk: int = NO_BYTE
+
+
+class Hello(NamedTuple):
+    stamp_ms: int
+    epoch: bytes
+    axes: int
+    can_sweep: int
+    voltage_decimals: int
+    current_decimals: int
+    last_sweep: int
+    limits_crc: int
+
+
+class Sample(NamedTuple):
+    stamp_ms: int
+    ldr: bytes  # see `pack_ldrs`
+    voltage: int
+    current: int
+    temperature: int
+    first_axis: int
+    second_axis: int
+    wind: int
+    status: int
+    confirms: int
+
+
+class Chunk(NamedTuple):
+    stamp_ms: int
+    sweep: int
+    place: int
+    total_points: int
+    points: bytes  # see `POINT`
+
+
+class Counters(NamedTuple):
+    stamp_ms: int
+    unauthentic: int
+    stale: int
+    radio_restarts: int
+
+
+Frame = Challenge | Order | Hello | Sample | Chunk | Counters
+POINT = Struct("<Hh")
+_LAYOUTS: dict[type[Frame], tuple[int, Struct]] = {
+    Challenge: (1, Struct("<8sB")),
+    Order: (2, Struct("<IBBBhhHBB")),
+    Hello: (8, Struct("<I8sBBBBBH")),
+    Sample: (9, Struct("<I6sHhhhhBBB")),
+    Chunk: (10, Struct("<IBBB16s")),
+    Counters: (11, Struct("<IHHH")),
+}
+_KINDS = {kind: (shape, layout) for shape, (kind, layout) in _LAYOUTS.items()}
+
+
+class Seal:
+    """One node's key. The context is in the tag and not in the frame, so a frame from another one cannot pass."""
+
+    def __init__(self, node: int, key: bytes) -> None:
+        self._hash = hashlib.blake2s(node.to_bytes(2, "little"), key=key, digest_size=TAG_BYTES)
+        # From the key, so that node 1 of the gateway next door has another. The last byte goes first on the air,
+        # and must look like neither noise nor preamble.
+        self.address = self._tag(b"address")[:4] + b"\xd2"
+
+    def close(self, frame: Frame, context: bytes) -> bytes:
+        kind, layout = _LAYOUTS[type(frame)]
+        signed = bytes([VERSION << 4 | kind]) + layout.pack(*frame)
+        return signed + self._tag(context + signed)
+
+    def open(self, data: bytes, context: bytes) -> Frame | None:
+        """None for an authentic frame of a kind that a later release has added."""
+        if not TAG_BYTES < len(data) <= MAX_FRAME_BYTES:
+            raise ProtocolError(f"a frame of {len(data)} bytes")
+        signed = data[:-TAG_BYTES]
+        if not hmac.compare_digest(self._tag(context + signed), data[-TAG_BYTES:]):
+            raise ProtocolError("a frame that is damaged, forged, or from before the node's restart")
+        if data[0] >> 4 != VERSION:
+            raise ProtocolError(f"a frame of version {data[0] >> 4}; upgrade the gateway")
+        if (known := _KINDS.get(data[0] & 15)) is None:
+            return None
+        shape, layout = known
+        if len(signed) <= layout.size:
+            raise ProtocolError(f"a {shape.__name__.lower()} that is cut short")
+        return shape._make(layout.unpack_from(signed, 1))
+
+    def _tag(self, data: bytes) -> bytes:
+        keyed = self._hash.copy()
+        keyed.update(data)
+        return keyed.digest()
+
+
+def is_kind(data: bytes, shape: type[Frame]) -> bool:
+    """What a frame claims to be, which says what context to open it in."""
+    return bool(data) and data[0] & 15 == _LAYOUTS[shape][0]
+
+
+def pack_ldrs(counts: tuple[float, ...]) -> bytes:
+    return sum(round(count * STEPS_PER_COUNT) << 12 * place for place, count in enumerate(counts)).to_bytes(6, "little")
+
+
+def unpack_ldrs(packed: bytes) -> tuple[float, ...]:
+    bits = int.from_bytes(packed, "little")
+    steps = (bits >> 12 * place & 0xFFF for place in range(4))
+    return tuple(step / STEPS_PER_COUNT if step % STEPS_PER_COUNT else step // STEPS_PER_COUNT for step in steps)
+
+
+def to_steps(value: float | None, steps_per_unit: float, absent: int) -> int:
+    """A value for the field whose "not known" is `absent`, held within what that field can say."""
+    if value is None:
+        return absent
+    low, high = (absent + 1, -absent - 1) if absent < 0 else (0, absent - 1)
+    return min(max(round(value * steps_per_unit), low), high)
+
+
+def from_steps(steps: int, steps_per_unit: float, absent: int) -> float | None:
+    return None if steps == absent else steps / steps_per_unit
+
+
+def decimals_for(largest: float, absent: int) -> int:
+    """The most decimals, up to four, with which a field still holds this value."""
+    return next((decimals for decimals in (4, 3, 2, 1) if largest * 10**decimals < abs(absent) - 1), 0)

@@ -1,0 +1,218 @@
+"""The gateway's side of the talk with one node: setpoints to frames, frames to messages. No I/O and no clock."""
+
+import secrets
+from binascii import crc_hqx
+from math import inf
+
+import numpy as np
+
+from edge.config import NodeSettings, Site
+from edge.links import frames
+from edge.links.frames import (
+    NO_BYTE,
+    NO_SIGNED,
+    NO_UNSIGNED,
+    Challenge,
+    Chunk,
+    Counters,
+    Hello,
+    Order,
+    ProtocolError,
+    Sample,
+    Seal,
+    Status,
+    from_steps,
+    to_steps,
+)
+from edge.links.link import Dropped, Finding
+from edge.links.sweeps import SweepFetcher
+from edge.messages import FULL_SCALE_COUNTS, Message, Reading, Setpoint, Sweep, parse_time, plausible
+from edge.tracking.mounts import Mount, make_mount
+
+FRESH_S = 3.0  # the life of a nonce, of a setpoint, and of a session in which nothing is heard
+_OVERDUE_S = 10.0
+_STATUS_FINDINGS = {
+    Status.WIND: Finding("node_wind_stow", "The node has stowed for wind by itself."),
+    Status.RESTING: Finding("motor_resting", "A motor has reached its duty limit, and moves only to stow."),
+    Status.STALLED: Finding("motor_stalled", "A motor does not follow. Check its leads, load and feedback.", True),
+    Status.HOMING: Finding("motor_homing", "A motor is finding its end switch."),
+    Status.LIMITED: Finding("converter_limited", "The converter is at a limit of voltage, current or duty."),
+}
+_UNHEARD = Finding("node_unheard", "The node does not answer. Check its power, channel and range, and its key.", True)
+_UNCONFIRMED = Finding("setpoints_unconfirmed", "The node is heard, but confirms no setpoint. Check its radio.", True)
+_OTHER_LIMITS = Finding("limits_differ", "Its limits are not the config's. Run sunward firmware; flash it.", True)
+_OTHER_MOUNT = Finding("mount_differs", "It is built for another kind of mount, so it gets no setpoints.", True)
+
+
+def limits_crc(mount: Mount) -> int:
+    """A mark of the limits that the gateway and the firmware both hold. Zero is kept for "not stated"."""
+    given = mount.settings
+    limits = (*mount.low, *mount.high, given.stow_tilt_deg, given.slew_deg_s, given.stow_wind_m_s, given.stow_dwell_s)
+    return crc_hqx(",".join(f"{limit + 0.0:.2f}" for limit in limits).encode(), 0xFFFF) or 1
+
+
+class Session:
+    """`now_s` is a monotonic time throughout; `time_s` is the date that a message gets."""
+
+    def __init__(self, site: Site, node: NodeSettings, key: bytes) -> None:
+        self.id, self._name = node.id, node.name
+        self._seal = Seal(node.id, key)
+        self.address = self._seal.address
+        self.counters = dict.fromkeys(("polls", "answers", "setpoints", "confirmed", "restarts"), 0)
+        self.has_more = False  # the node has something waiting, so poll it again soon
+        self._mount = make_mount(node.mount.at(site))
+        self._limits_crc = limits_crc(self._mount)
+
+        self._nonce, self._nonce_s = b"", -inf
+        self._hello: Hello | None = None
+        self._began_s: float | None = None
+        self._heard_s = -inf
+        self._stamp_ms = self._turn = 0
+        self._sweeps = SweepFetcher(0)
+        self._status = 0
+        self._module_temp_c: float | None = None
+
+        self._setpoint: Setpoint | None = None
+        self._setpoint_s = -inf
+        self._number = 0
+        self._unconfirmed: set[int] = set()
+        self._confirmed_s = -inf
+
+    def offer(self, setpoint: Setpoint, now_s: float) -> None:
+        """It goes with each poll until another replaces it, or it is stale."""
+        self._setpoint, self._setpoint_s, self._number = setpoint, now_s, self._number % 255 + 1
+        self._unconfirmed.add(self._number)
+        self.counters["setpoints"] += 1
+
+    def request(self, now_s: float) -> bytes:
+        """The next frame for the node. No two running are alike, or the radio would drop the second as a repeat."""
+        self.counters["polls"] += 1
+        if self._began_s is None:
+            self._began_s = now_s
+        if self._turn == 255:
+            self._heard_s = -inf  # no turn is left under this stamp
+        self._turn = (self._turn + 1) % 256
+        hello = self._current(now_s)
+        self.has_more = bool(hello) and self._sweeps.under_way
+        if hello:
+            return self._seal.close(self._order(hello, now_s), hello.epoch)
+        if now_s - self._nonce_s > FRESH_S:
+            self._nonce, self._nonce_s = secrets.token_bytes(frames.CONTEXT_BYTES), now_s
+        return self._seal.close(Challenge(self._nonce, self._turn), frames.NO_CONTEXT)
+
+    def answer(self, data: bytes, now_s: float, time_s: float) -> list[Message | Dropped]:
+        """Take what came back with the radio's acknowledgement, which may be nothing."""
+        hello, greets = self._current(now_s), frames.is_kind(data, Hello)
+        # What the node had loaded before it knew our state is to be expected, and cannot be checked.
+        expected = not greets if hello else greets and now_s - self._nonce_s <= FRESH_S
+        if not data or not expected:
+            return []
+        try:
+            frame = self._seal.open(data, hello.epoch if hello else self._nonce)
+            if isinstance(frame, Hello):
+                self._greet(frame, now_s)
+            elif hello and isinstance(frame, Sample | Chunk | Counters):
+                if frame.stamp_ms <= self._stamp_ms:
+                    return [Dropped("repeated_frames", f"{self._name}: a frame that was sent before.")]
+                self._hear(frame.stamp_ms, now_s)
+                return self._take(frame, hello, now_s, time_s)
+        except ProtocolError as error:
+            return [Dropped("bad_frames", f"{self._name}: {error}.")]
+        return []
+
+    def findings(self, now_s: float) -> list[Finding]:
+        if (hello := self._current(now_s)) is None:
+            overdue = self._began_s is not None and now_s - max(self._heard_s, self._began_s) > _OVERDUE_S
+            return [_UNHEARD] * overdue
+        if not self._fits(hello):
+            return [_OTHER_MOUNT]
+        return [
+            *(finding for flag, finding in _STATUS_FINDINGS.items() if self._status & flag),
+            *[_UNCONFIRMED] * (now_s - self._confirmed_s > _OVERDUE_S),
+            *[_OTHER_LIMITS] * (hello.limits_crc not in (0, self._limits_crc)),
+        ]
+
+    def _current(self, now_s: float) -> Hello | None:
+        return self._hello if now_s - self._heard_s <= FRESH_S else None
+
+    def _fits(self, hello: Hello) -> bool:
+        return hello.axes == len(self._mount.low)
+
+    def _greet(self, hello: Hello, now_s: float) -> None:
+        if max(hello.voltage_decimals, hello.current_decimals) > 4:
+            raise ProtocolError("a hello with more than four decimals")
+        self.counters["restarts"] += self._hello is not None and self._hello.epoch != hello.epoch
+        self._hello, self._nonce_s, self._confirmed_s, self.has_more = hello, -inf, now_s, True
+        self._sweeps, self._status = SweepFetcher(hello.last_sweep), 0
+        self._hear(hello.stamp_ms, now_s)
+
+    def _hear(self, stamp_ms: int, now_s: float) -> None:
+        self._stamp_ms, self._turn, self._heard_s = stamp_ms, 0, now_s
+        self.counters["answers"] += 1
+
+    def _order(self, hello: Hello, now_s: float) -> Order:
+        # A link that outlives its controller must not keep the node from stowing.
+        setpoint = self._setpoint
+        if setpoint is None or now_s - self._setpoint_s > FRESH_S or not self._fits(hello):
+            return Order(self._stamp_ms, self._turn)
+        angles = [(None, None), (setpoint.rotation_deg, None), (setpoint.azimuth_deg, setpoint.tilt_deg)][hello.axes]
+        return Order(
+            self._stamp_ms,
+            self._turn,
+            self._number,
+            frames.MODES.index(setpoint.mode),
+            to_steps(angles[0], frames.STEPS_PER_DEG, NO_SIGNED),
+            to_steps(angles[1], frames.STEPS_PER_DEG, NO_SIGNED),
+            to_steps(setpoint.voltage_v, 10**hello.voltage_decimals, NO_UNSIGNED),
+            *self._sweeps.ask(setpoint.sweep and bool(hello.can_sweep), now_s),
+        )
+
+    def _take(
+        self, frame: Sample | Chunk | Counters, hello: Hello, now_s: float, time_s: float
+    ) -> list[Message | Dropped]:
+        events: list[Message | Dropped] = []
+        if isinstance(frame, Sample):
+            self._confirm(frame.confirms, now_s)
+            events.append(self._reading(frame, hello, time_s))
+        elif isinstance(frame, Counters):
+            self.counters |= {f"node_{name}": getattr(frame, name) for name in frame._fields[1:]}
+        try:
+            if isinstance(frame, Chunk) and (points := self._sweeps.take(frame, now_s)):
+                events.append(self._sweep(points, hello, time_s))
+            self._sweeps.check(now_s)
+        except ProtocolError as error:
+            events.append(Dropped("failed_sweeps", f"{self._name}: {error}."))
+        self.has_more = self._sweeps.under_way or not isinstance(frame, Sample)
+        return events
+
+    def _confirm(self, number: int, now_s: float) -> None:
+        if number in self._unconfirmed:
+            self._unconfirmed.remove(number)
+            self._confirmed_s = now_s
+            self.counters["confirmed"] += 1
+
+    def _reading(self, sample: Sample, hello: Hello, time_s: float) -> Reading:
+        ldr = frames.unpack_ldrs(sample.ldr)
+        if max(ldr) > FULL_SCALE_COUNTS:
+            raise ProtocolError(f"a count above {FULL_SCALE_COUNTS}")
+        values = {
+            "voltage_v": from_steps(sample.voltage, 10**hello.voltage_decimals, NO_UNSIGNED),
+            "current_a": from_steps(sample.current, 10**hello.current_decimals, NO_SIGNED),
+            "module_temp_c": from_steps(sample.temperature, frames.STEPS_PER_C, NO_SIGNED),
+            "wind_m_s": from_steps(sample.wind, frames.STEPS_PER_M_S, NO_BYTE),
+        }
+        axes = (sample.first_axis, sample.second_axis)[: hello.axes]
+        if self._fits(hello) and NO_SIGNED not in axes:
+            pose = self._mount.pose(np.array(axes) / frames.STEPS_PER_DEG)
+            values |= {"azimuth_deg": round(pose.azimuth_deg, 3), "tilt_deg": round(pose.tilt_deg, 3)}
+        # One broken sensor must not take the wind reading down with it.
+        sound = {key: value for key, value in values.items() if value is not None and plausible(key, value)}
+        self._status, self._module_temp_c = sample.status, sound.get("module_temp_c")
+        return Reading(self.id, parse_time(time_s), ldr, **sound)
+
+    def _sweep(self, points: list[tuple[int, int]], hello: Hello, time_s: float) -> Sweep:
+        volts = tuple(voltage / 10**hello.voltage_decimals for voltage, _ in points)
+        amps = tuple(current / 10**hello.current_decimals for _, current in points)
+        if not all(plausible("voltage_v", v) and plausible("current_a", a) for v, a in zip(volts, amps, strict=True)):
+            raise ProtocolError("a sweep with values out of range")
+        return Sweep(self.id, parse_time(time_s), volts, amps, self._module_temp_c)

@@ -1,0 +1,111 @@
+"""A simulated node's end of the protocol. Like a real radio, it answers a poll with what it had loaded before."""
+
+import secrets
+from collections.abc import Callable
+
+import numpy as np
+
+from edge.links import frames
+from edge.links.frames import (
+    NO_BYTE,
+    NO_SIGNED,
+    NO_UNSIGNED,
+    POINT,
+    POINTS_PER_CHUNK,
+    Challenge,
+    Chunk,
+    Frame,
+    Hello,
+    Order,
+    ProtocolError,
+    Sample,
+    Seal,
+    from_steps,
+    to_steps,
+)
+from edge.messages import Reading
+from edge.simulation.node import SimulatedNode
+from edge.simulation.sky import Sky
+
+_SWEEP_POINTS = 120
+_HEADROOM = 1.6  # over the label's Voc and Isc, for frost and for the edges of clouds
+
+
+class SimulatedRadio:
+    def __init__(self, node: SimulatedNode, key: bytes, *, can_sweep: bool) -> None:
+        self._node, self._seal, self._can_sweep = node, Seal(node.id, key), can_sweep
+        self._epoch = secrets.token_bytes(frames.CONTEXT_BYTES)
+        voc_v, isc_a = node.module.extent()
+        self._voltage_decimals = frames.decimals_for(_HEADROOM * voc_v, NO_UNSIGNED)
+        self._current_decimals = frames.decimals_for(_HEADROOM * isc_a, NO_SIGNED)
+        self._stamp_ms = self._confirms = self._sweep = 0
+        self._last_order = (0, 0)
+        self._loaded = self._points = b""
+        self._sensed: tuple[Reading, Sky] | None = None
+        self._reported = True
+
+    @property
+    def has_more(self) -> bool:
+        return bool(self._loaded)
+
+    def sense(self, reading: Reading, sky: Sky) -> None:
+        self._sensed = reading, sky
+        self._load_sample(reading)
+
+    def exchange(self, data: bytes) -> bytes:
+        answer, self._loaded = self._loaded, b""
+        try:
+            frame = self._seal.open(data, frames.NO_CONTEXT if frames.is_kind(data, Challenge) else self._epoch)
+        except ProtocolError:
+            return answer
+        if isinstance(frame, Challenge):
+            self._reported = False  # the gateway could not check it, so it goes again after the hello
+            if not frames.is_kind(answer, Hello):
+                self._load(self._hello, frame.nonce)
+        elif isinstance(frame, Order) and (frame.stamp_ms, frame.turn) > self._last_order:
+            self._last_order = frame.stamp_ms, frame.turn
+            self._obey(frame)
+        if self._sensed and not self._reported and not self._loaded:
+            self._reported = True
+            self._load_sample(self._sensed[0])
+        return answer
+
+    def _obey(self, order: Order) -> None:
+        if order.mode and order.number != self._confirms:
+            axes = np.array((order.first_axis, order.second_axis)[: len(self._node.axes)]) / frames.STEPS_PER_DEG
+            if self._node.aim(axes, from_steps(order.voltage, 10**self._voltage_decimals, NO_UNSIGNED)):
+                self._confirms = order.number
+        if not order.sweep or self._sensed is None:
+            return
+        if order.sweep != self._sweep:
+            curve = zip(*self._node.sweep(self._sensed[1], _SWEEP_POINTS), strict=True)
+            self._sweep, self._points = order.sweep, b"".join(POINT.pack(*self._steps(*point)) for point in curve)
+        size = POINTS_PER_CHUNK * POINT.size
+        points = self._points[order.chunk * size :][:size]
+        self._load(lambda stamp_ms: Chunk(stamp_ms, order.sweep, order.chunk, _SWEEP_POINTS, points), self._epoch)
+
+    def _hello(self, stamp_ms: int) -> Hello:
+        decimals = self._voltage_decimals, self._current_decimals
+        return Hello(stamp_ms, self._epoch, len(self._node.axes), self._can_sweep, *decimals, self._sweep, 0)
+
+    def _load_sample(self, reading: Reading) -> None:
+        angles = [*([] if reading.tilt_deg is None else self._node.axes.tolist()), None, None]
+        sensed = (
+            frames.pack_ldrs(reading.ldr),
+            *self._steps(reading.voltage_v, reading.current_a),
+            to_steps(reading.module_temp_c, frames.STEPS_PER_C, NO_SIGNED),
+            to_steps(angles[0], frames.STEPS_PER_DEG, NO_SIGNED),
+            to_steps(angles[1], frames.STEPS_PER_DEG, NO_SIGNED),
+            to_steps(reading.wind_m_s, frames.STEPS_PER_M_S, NO_BYTE),
+        )
+        self._load(lambda stamp_ms: Sample(stamp_ms, *sensed, 0, self._confirms), self._epoch)
+
+    def _steps(self, voltage_v: float | None, current_a: float | None) -> tuple[int, int]:
+        return (
+            to_steps(voltage_v, 10**self._voltage_decimals, NO_UNSIGNED),
+            to_steps(current_a, 10**self._current_decimals, NO_SIGNED),
+        )
+
+    def _load(self, frame_at: Callable[[int], Frame], context: bytes) -> None:
+        self._stamp_ms += 1
+        self._loaded = self._seal.close(frame_at(self._stamp_ms), context)
