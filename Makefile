@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+FIRMWARE_PACKAGES := gcc-avr avr-libc arduino-core-avr g++ doctest-dev libsimavr-dev libelf-dev
+CPP_FILES := $(filter-out %config.h,$(wildcard $(addprefix firmware_arduino/,node/* bridge/* sim/* test/* libraries/Sunward/src/*)))
 
 .PHONY: demo install test lint bench clean
 
@@ -9,12 +11,14 @@ demo: install
 install: .venv/.installed
 
 test: .venv/.dev
-	@scripts/need-debian mosquitto mosquitto-clients git
+	@scripts/need-debian mosquitto mosquitto-clients git $(FIRMWARE_PACKAGES)
+	$(MAKE) -C firmware_arduino -j2 all sim test PYTHON=$(abspath $(BIN)/python) CONFIG=example_config.h
 	$(BIN)/pytest -n 2
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	@$(BIN)/clang-format --dry-run --Werror $(CPP_FILES)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
@@ -24,6 +28,7 @@ bench: install
 
 clean:
 	rm -rf .venv dist
+	$(MAKE) -C firmware_arduino clean
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || scripts/need-debian python3-venv

@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from benchmarks.rig import write_keys
 from tests.support import CONFIG, NOON_S, json_lines, sunward, wait_for
 
 
@@ -169,3 +170,15 @@ def test_a_daemon_on_real_nodes_never_imports_pvlib_or_pandas(daemon, broker, ar
     imported = {line.split("|")[-1].strip() for line in running.output().splitlines()}
     assert "aiomqtt" in imported
     assert not imported & {"pvlib", "pandas", "matplotlib", "amqtt"}
+
+
+def test_a_port_with_no_bridge_on_it_is_named_and_opened_again(daemon, broker, arduino, config_file):
+    write_keys(config_file.parent, range(2))
+    seen = broker.watch()
+    running = daemon(broker.toml + arduino.toml.replace("text", "frames"), ready="Opened")
+    arduino.say(b"690,684,671,668\n\0")
+    wait_for(lambda: seen.last("roof/health").get("link", {}).get("disconnects"))
+    health = seen.last("roof/health")
+    assert (health["findings"][0]["kind"], health["link"]["bad_packets"]) == ("bridge_silent", 1)
+    running.finish()
+    assert 'set link.format = "text"' in running.output()

@@ -9,6 +9,7 @@ from statistics import median
 import psutil
 
 from benchmarks.data import site_of
+from edge.messages import parse_time
 from tests.gateway.conftest import Watcher
 from tests.support import CONFIG, ROOT, SUNWARD, each_measured_day, free_port, json_lines, sunward, wait_for
 
@@ -46,12 +47,26 @@ def test_the_embedded_broker_serves_on_loopback_only(daemon, spawn):
 def test_a_saved_model_is_published_and_drives_a_simulated_node_with_its_inverter(daemon, broker, config_file):
     models, seen = ROOT / "tests/released/models-1", broker.watch()
     config_file.write_text(f'{CONFIG[: CONFIG.index("isc_a")]}model = "{models}/double-diode.json"\n')
-    running = daemon(f'[node.inverter]\nmodel = "{models}/inverter.json"\n' + broker.toml, "--simulate")
+    running = daemon(f'[node.inverter]\nmodel = "{models}/inverter.json"\n' + broker.toml, "--simulate", "--speed", 600)
     wait_for(lambda: seen.last("roof/reading").get("power_w", 0) > 200)
     running.finish()
     model, setpoint = seen.last("roof/model"), seen.last("roof/setpoint")
     assert (model["source"], model["model"], round(model["voc_v"])) == ("file", "adaptive-double-diode", 38)
     assert 0.95 < setpoint["expected_ac_power_w"] / setpoint["expected_power_w"] < 0.97
+
+
+def test_a_simulated_node_sweeps_once_in_each_period_and_the_recording_replays(daemon, broker, config_file):
+    config_file.write_text(CONFIG.replace("id = 1", "id = 1\nsweep_period_s = 600"))
+    seen, recording = broker.watch(), config_file.with_name("day.jsonl")
+    running = daemon(broker.toml, "--simulate", "--speed", 600, "--record", recording, "--json")
+    wait_for(lambda: len(seen.all("roof/sweep")) >= 2)
+    running.finish()
+    first, second = seen.all("roof/sweep")[-2:]
+    assert parse_time(second["time"]) - parse_time(first["time"]) == 600
+    assert (len(second["sweep"]["voltage_v"]), second["sweep"]["current_a"][0]) == (120, 0)
+    live = json_lines("\n".join(line for line in running.output().splitlines() if line.startswith("{")))
+    assert json_lines(sunward("replay", "--config", config_file, recording).stdout) == live
+    assert seen.last("roof/health")["radio"]["confirmed"] > 30
 
 
 def test_a_port_that_is_taken_is_named(broker):

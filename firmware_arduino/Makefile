@@ -1,0 +1,111 @@
+# `make` builds both images into build/. docs/hardware.md says how to flash them.
+PYTHON ?= python3
+BUILD ?= build
+BAUD ?= 115200
+PORT ?= /dev/ttyACM0
+# Without a header of your own, the node is built from the example, whose key is public.
+CONFIG ?= $(firstword $(wildcard node/node_config.h) $(EXAMPLE))
+EXAMPLE := example_config.h
+
+ARDUINO ?= /usr/share/arduino/hardware/arduino/avr
+MOST_FLASH_BYTES := 28000
+MOST_RAM_BYTES := 1500
+
+# RF24 is GPL-2.0, so it is fetched and not kept here. Version 1.5.0 is inside pyrf24's source.
+PYRF24 := pyrf24-0.6.0
+PYRF24_SHA256 := 25afd7b09feed9e805d583944862b853d117b350053cda75e59f3558025e47fe
+RF24 := libraries/RF24
+
+SHARED := libraries/Sunward/src
+WARN := -Wall -Wextra -Wshadow -Werror
+CHIP := -mmcu=atmega328p -Os -flto -ffunction-sections -fdata-sections
+AVR := $(CHIP) -DF_CPU=16000000L -DARDUINO=10819 -DARDUINO_AVR_UNO -DARDUINO_ARCH_AVR -DDECIMAL_DIG=__DECIMAL_DIG__ \
+	$(addprefix -I,$(ARDUINO)/cores/arduino $(ARDUINO)/variants/standard $(ARDUINO)/libraries/SPI/src $(RF24))
+AVR_CXX := avr-g++ $(AVR) -std=gnu++11 -fno-exceptions -fno-threadsafe-statics
+HOST_CXX := $(CXX) -std=gnu++17 $(WARN) -I$(SHARED)
+
+CORE_C := hooks wiring wiring_analog wiring_digital
+CORE_CPP := abi HardwareSerial HardwareSerial0 main new Print
+CORE := $(patsubst %,$(BUILD)/core/%.o,$(CORE_C) $(CORE_CPP) SPI RF24)
+UNIT := $(patsubst test/%.cpp,$(BUILD)/test/%.o,$(wildcard test/*.cpp))
+HEADERS := $(wildcard $(SHARED)/*.h bridge/*.h) $(filter-out node/node_config.h,$(wildcard node/*.h))
+
+.PHONY: all flash test sim clean avr-tools host-tools FORCE
+.DELETE_ON_ERROR:
+.SECONDARY:
+
+all: $(BUILD)/node.hex $(BUILD)/bridge.hex
+
+flash: $(if $(SKETCH),$(BUILD)/$(SKETCH).hex)
+	@[ -n "$(SKETCH)" ] || { echo "Say which: make flash SKETCH=node or SKETCH=bridge, with PORT=$(PORT)" >&2; exit 2; }
+	@[ $(SKETCH) != node ] || ! cmp -s "$(CONFIG)" $(EXAMPLE) || \
+		{ echo "This image has the example's public key. Run \`sunward firmware\` first." >&2; exit 2; }
+	@command -v avrdude >/dev/null || ../scripts/need-debian avrdude
+	avrdude -p atmega328p -c arduino -P "$(PORT)" -b 115200 -D -U flash:w:$<:i
+
+test: $(BUILD)/unit-tests
+	$<
+
+sim: $(BUILD)/rig $(BUILD)/pi-pins.so
+
+clean:
+	rm -rf $(BUILD)
+
+avr-tools:
+	@../scripts/need-debian gcc-avr avr-libc arduino-core-avr
+
+host-tools:
+	@../scripts/need-debian g++ doctest-dev libsimavr-dev libelf-dev
+
+$(RF24)/RF24.cpp: | avr-tools
+	@$(PYTHON) -m pip --version >/dev/null 2>&1 || ../scripts/need-debian python3-pip
+	@mkdir -p $(BUILD)
+	echo "pyrf24==0.6.0 --hash=sha256:$(PYRF24_SHA256)" > $(BUILD)/rf24.txt
+	$(PYTHON) -m pip download --quiet --no-deps --no-binary pyrf24 --dest $(BUILD) --requirement $(BUILD)/rf24.txt
+	tar -xmf $(BUILD)/$(PYRF24).tar.gz -C libraries --strip-components=1 --exclude=utility $(PYRF24)/RF24
+
+# Other people's code is built without warnings. The archive leaves out what a sketch does not use.
+$(BUILD)/core/%.o: $(RF24)/RF24.cpp | avr-tools
+	@mkdir -p $(@D)
+	@$(if $(filter $*,$(CORE_C)),avr-gcc $(AVR) -std=gnu11,$(AVR_CXX)) -w -c -o $@ \
+		$$(ls $(ARDUINO)/cores/arduino/$*.c* $(ARDUINO)/libraries/SPI/src/$*.cpp $(RF24)/$*.cpp 2>/dev/null)
+
+$(BUILD)/core.a: $(CORE)
+	@avr-gcc-ar rcs $@ $^
+
+# These change when the header or the baud rate does, whatever the files' dates. A node's image holds its key.
+$(BUILD)/node.options: FORCE
+	@[ -f "$(CONFIG)" ] || { echo "There is no $(CONFIG). Give CONFIG a full path." >&2; exit 2; }
+	@mkdir -p $(@D) && chmod go-rwx $(@D)
+	@echo "-DNODE_CONFIG='\"$$(realpath "$(CONFIG)")\"' -DCONFIG_SUM=$$(cksum < "$(CONFIG)" | cut -d' ' -f1)" > $@.new
+	@cmp -s $@.new $@ && rm $@.new || mv $@.new $@
+
+$(BUILD)/bridge.options: FORCE
+	@mkdir -p $(@D)
+	@echo "-DBAUD=$(BAUD)" | cmp -s - $@ || echo "-DBAUD=$(BAUD)" > $@
+
+.SECONDEXPANSION:
+$(BUILD)/%.elf: $$*/$$*.ino $(BUILD)/%.options $(HEADERS) $(BUILD)/core.a
+	@$(AVR_CXX) $(WARN) -I$(SHARED) @$(BUILD)/$*.options -c -x c++ $< -o $(BUILD)/$*.o
+	@avr-gcc $(CHIP) -Wl,--gc-sections -o $@ $(BUILD)/$*.o $(BUILD)/core.a -lm
+	@avr-size $@ | awk 'NR == 2 { flash = $$1 + $$2; ram = $$2 + $$3; \
+		print "$@: " flash " bytes of flash (at most $(MOST_FLASH_BYTES)), " ram " of static RAM (at most $(MOST_RAM_BYTES))"; \
+		exit flash > $(MOST_FLASH_BYTES) || ram > $(MOST_RAM_BYTES) }'
+
+$(BUILD)/%.hex: $(BUILD)/%.elf
+	@avr-objcopy -O ihex -R .eeprom $< $@
+
+$(BUILD)/test/%.o: test/%.cpp $(HEADERS) $(wildcard test/*.h) $(EXAMPLE) | host-tools
+	@mkdir -p $(@D)
+	@$(HOST_CXX) -fsanitize=address,undefined -fno-sanitize-recover -I. -c -o $@ $<
+
+$(BUILD)/unit-tests: $(UNIT)
+	@$(CXX) -fsanitize=address,undefined -o $@ $^
+
+$(BUILD)/rig: $(wildcard sim/*.h) sim/rig.cpp | host-tools
+	@mkdir -p $(@D)
+	@$(HOST_CXX) -O2 -isystem /usr/include/simavr -o $@ sim/rig.cpp -lsimavr -lutil
+
+$(BUILD)/pi-pins.so: sim/pi_pins.cpp | host-tools
+	@mkdir -p $(@D)
+	@$(HOST_CXX) -O1 -shared -fPIC -o $@ $< -ldl

@@ -1,0 +1,127 @@
+// The bridge's logic: one poll on the air for each request on the wire. It holds no keys, and reads no frames.
+#pragma once
+
+#include <sunward_packets.h>
+
+namespace sunward {
+
+template <class Radio, class Port>
+class Relay {
+ public:
+  Relay(Radio& radio, Port& port) : radio_(radio), port_(port) {}
+
+  void begin(uint32_t now_ms) {
+    radio_up_ = radio_.start(tuning_);
+    greet(now_ms);
+  }
+
+  // False when there is nothing to do until the next byte or millisecond.
+  bool step(uint32_t now_ms) {
+    while (port_.available()) {
+      const Unwrapper::Event event = unwrapper_.feed(port_.read());
+      if (event == Unwrapper::kNoise || (event == Unwrapper::kPacket && !accept())) ++bad_packets_;
+    }
+    if (sending_) {
+      watch(now_ms);
+    } else if (retune_ || now_ms - greeted_ms_ >= kGreetEveryMs) {
+      if (retune_ || !radio_.as_set()) restart();
+      greet(now_ms);
+    } else if (waiting_ > 0) {
+      start_exchange(now_ms);
+    }
+    return waiting_ > 0;
+  }
+
+ private:
+  static constexpr uint8_t kQueueLength = 4;
+  static constexpr uint16_t kGreetEveryMs = 1000;
+  static constexpr uint8_t kSentWithinMs = 50;  // four tries at 250 kbit/s take 12
+  static constexpr uint8_t kLastChannel = 125;
+
+  struct Request {
+    uint8_t ticket, address[kAddressBytes];
+    Payload frame;
+  };
+
+  bool accept() {
+    Reader reader{unwrapper_.body() + 1, static_cast<uint8_t>(unwrapper_.size() - 1), true};
+    if (unwrapper_.body()[0] == kTune) {
+      Tuning tuning{};
+      reader(tuning);
+      if (!reader.whole || tuning.channel > kLastChannel || tuning.rate > 2 || tuning.power > 3) return false;
+      tuning_ = tuning;
+      return retune_ = true;
+    }
+    if (unwrapper_.body()[0] != kExchange || waiting_ == kQueueLength) return false;
+    Request& request = queue_[(first_ + waiting_) % kQueueLength];
+    reader(request.ticket, request.address);
+    if (!reader.whole || reader.left == 0 || reader.left > kMaxFrameBytes) return false;
+    request.frame.size = reader.left;
+    reader.take(request.frame.bytes, reader.left);
+    ++waiting_;
+    return true;
+  }
+
+  void start_exchange(uint32_t now_ms) {
+    if (!radio_up_) return finish(kRadioDown);
+    radio_.send(queue_[first_].address, queue_[first_].frame);
+    sending_ = true;
+    sent_ms_ = now_ms;
+  }
+
+  void watch(uint32_t now_ms) {
+    const typename Radio::Progress progress = radio_.progress();
+    if (progress != Radio::kSending) return finish(progress == Radio::kAcknowledged ? kAnswered : kUnanswered);
+    if (now_ms - sent_ms_ < kSentWithinMs) return;
+    restart();
+    finish(kRadioDown);
+  }
+
+  void finish(Outcome outcome) {
+    Payload answer{};
+    if (outcome == kAnswered) radio_.receive(answer);
+    uint8_t body[3 + kMaxFrameBytes];
+    Writer writer{body};
+    writer(kResult, queue_[first_].ticket, outcome);
+    writer.put(answer.bytes, answer.size);
+    write(body, writer.at - body);
+    ++exchanges_;
+    unanswered_ += outcome != kAnswered;
+    first_ = (first_ + 1) % kQueueLength;
+    --waiting_;
+    sending_ = false;
+  }
+
+  void restart() {
+    radio_restarts_ += tuned_ || !retune_;  // the gateway's first tuning is no restart
+    tuned_ = tuned_ || retune_;
+    retune_ = false;
+    radio_up_ = radio_.start(tuning_);
+  }
+
+  void greet(uint32_t now_ms) {
+    uint8_t body[18];
+    Writer writer{body};
+    writer(kGreeting, uint8_t{kPacketVersion}, radio_up_, tuning_, exchanges_, unanswered_, bad_packets_,
+           radio_restarts_);
+    write(body, sizeof body);
+    greeted_ms_ = now_ms;
+  }
+
+  void write(const uint8_t* body, uint8_t size) {
+    uint8_t wrapped[kMaxPacketBytes];
+    port_.write(wrapped, wrap(body, size, wrapped));
+  }
+
+  Radio& radio_;
+  Port& port_;
+  Unwrapper unwrapper_;
+  Request queue_[kQueueLength];
+  uint8_t first_ = 0, waiting_ = 0;
+  Tuning tuning_{0, 0, 0};  // until the gateway says otherwise
+  bool radio_up_ = false, sending_ = false, retune_ = false, tuned_ = false;
+  uint32_t sent_ms_ = 0, greeted_ms_ = 0, exchanges_ = 0, unanswered_ = 0;
+  uint16_t bad_packets_ = 0, radio_restarts_ = 0;
+};
+
+}  // namespace sunward

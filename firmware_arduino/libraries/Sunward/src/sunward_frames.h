@@ -1,0 +1,159 @@
+// Radio frames, as docs/protocol.md lays them out. Each lists its fields once, for reading and for writing.
+#pragma once
+
+#include "sunward_blake2s.h"
+#include "sunward_wire.h"
+
+namespace sunward {
+
+constexpr uint8_t kFrameVersion = 1;
+constexpr uint8_t kContextBytes = 8;
+constexpr uint8_t kPointsPerChunk = 4;
+
+// Each field's word for "not known", or "none".
+constexpr uint8_t kNoByte = 0xFF;
+constexpr uint16_t kNoUnsigned = 0xFFFF;
+constexpr int16_t kNoSigned = -32767 - 1;
+constexpr uint8_t kStepsPerCount = 4, kStepsPerDeg = 40, kStepsPerC = 10, kStepsPerMS = 4;
+
+enum Mode : uint8_t { kNoSetpoint, kTracking, kNight, kStow, kManual, kFault };
+enum Status : uint8_t { kWind = 1, kAlone = 2, kResting = 4, kStalled = 8, kHoming = 16, kLimited = 32 };
+
+struct Context {
+  uint8_t bytes[kContextBytes];
+};
+
+struct Point {
+  uint16_t voltage;
+  int16_t current;
+};
+
+struct Challenge {
+  static constexpr uint8_t kKind = 1;
+  Context nonce;
+  uint8_t turn;
+
+  template <class Fields>
+  void each(Fields& f) {
+    f(nonce, turn);
+  }
+};
+
+struct Order {
+  static constexpr uint8_t kKind = 2;
+  uint32_t stamp_ms;
+  uint8_t turn, number, mode;
+  int16_t axes[2];
+  uint16_t voltage;
+  uint8_t sweep, chunk;
+
+  template <class Fields>
+  void each(Fields& f) {
+    f(stamp_ms, turn, number, mode, axes[0], axes[1], voltage, sweep, chunk);
+  }
+};
+
+struct Hello {
+  static constexpr uint8_t kKind = 8;
+  uint32_t stamp_ms;
+  Context epoch;
+  uint8_t axes, can_sweep, voltage_decimals, current_decimals, last_sweep;
+  uint16_t limits_crc;
+
+  template <class Fields>
+  void each(Fields& f) {
+    f(stamp_ms, epoch, axes, can_sweep, voltage_decimals, current_decimals, last_sweep, limits_crc);
+  }
+};
+
+struct Sample {
+  static constexpr uint8_t kKind = 9;
+  uint32_t stamp_ms;
+  uint8_t ldr[6];
+  Point panel;
+  int16_t temperature, axes[2];
+  uint8_t wind, status, confirms;
+
+  // Four numbers of twelve bits.
+  void pack_ldrs(const uint16_t* steps) {
+    for (uint8_t pair = 0; pair < 2; ++pair, steps += 2) {
+      const uint32_t bits = steps[0] | uint32_t{steps[1]} << 12;
+      memcpy(ldr + 3 * pair, &bits, 3);
+    }
+  }
+
+  template <class Fields>
+  void each(Fields& f) {
+    f(stamp_ms, ldr, panel.voltage, panel.current, temperature, axes[0], axes[1], wind, status, confirms);
+  }
+};
+
+struct Chunk {
+  static constexpr uint8_t kKind = 10;
+  uint32_t stamp_ms;
+  uint8_t sweep, place, total_points;
+  Point points[kPointsPerChunk];
+
+  template <class Fields>
+  void each(Fields& f) {
+    f(stamp_ms, sweep, place, total_points, points);
+  }
+};
+
+struct Counters {
+  static constexpr uint8_t kKind = 11;
+  uint32_t stamp_ms;
+  uint16_t unauthentic, stale, radio_restarts;
+
+  template <class Fields>
+  void each(Fields& f) {
+    f(stamp_ms, unauthentic, stale, radio_restarts);
+  }
+};
+
+// One node's key. The context is in the tag and not in the frame, so a frame from another one cannot pass.
+class Seal {
+ public:
+  Seal(uint16_t node, const uint8_t* key) : node_(node), hash_(key) {}
+
+  template <class Frame>
+  void close(Frame& frame, const Context& context, Payload& out) const {
+    out.bytes[0] = kFrameVersion << 4 | Frame::kKind;
+    Writer writer{out.bytes + 1};
+    frame.each(writer);
+    out.size = writer.at - out.bytes + kTagBytes;
+    tag(out, context, writer.at);
+  }
+
+  // False, and `frame` is of no use, unless this is an authentic frame of that kind.
+  template <class Frame>
+  bool open(const Payload& in, const Context& context, Frame& frame) const {
+    if (in.size <= kTagBytes || in.size > kMaxFrameBytes) return false;
+    if (in.bytes[0] != (kFrameVersion << 4 | Frame::kKind)) return false;
+    Reader reader{in.bytes + 1, static_cast<uint8_t>(in.size - 1 - kTagBytes), true};
+    frame.each(reader);
+    return reader.whole && authentic(in, context);
+  }
+
+ private:
+  bool authentic(const Payload& in, const Context& context) const {
+    uint8_t expected[kTagBytes], differences = 0;
+    tag(in, context, expected);
+    // No early exit, whose timing would tell how much of a guess was right.
+    for (uint8_t i = 0; i < kTagBytes; ++i) differences |= expected[i] ^ in.bytes[in.size - kTagBytes + i];
+    return differences == 0;
+  }
+
+  void tag(const Payload& frame, const Context& context, uint8_t* out) const {
+    uint8_t message[sizeof node_ + kContextBytes + kMaxFrameBytes];
+    Writer writer{message};
+    writer(node_, context);
+    writer.put(frame.bytes, frame.size - kTagBytes);
+    hash_.tag(message, writer.at - message, out);
+  }
+
+  uint16_t node_;
+  KeyedHash hash_;
+};
+
+}  // namespace sunward

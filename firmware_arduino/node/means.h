@@ -1,0 +1,33 @@
+// Oversampling: the mean of each analog pin's conversions.
+#pragma once
+
+#include "numbers.h"
+#include "settings.h"
+
+namespace sunward {
+
+template <class Sum, class Count>
+struct Means {
+  Sum sums[kAnalogPins];
+  Count counts[kAnalogPins];
+
+  template <class Other>
+  void add(const Other& other) {
+    for (uint8_t i = 0; i < kAnalogPins; ++i) {
+      sums[i] += other.sums[i];
+      counts[i] += other.counts[i];
+    }
+  }
+
+  // Not known for a pin that is not there, or that had no turn.
+  float at(uint8_t pin) const {
+    const uint8_t i = pin - kFirstAnalogPin;
+    return i < kAnalogPins && counts[i] ? static_cast<float>(sums[i]) / counts[i] : NAN;
+  }
+};
+
+constexpr uint8_t kMostPerTick = 64;  // what sixteen bits can sum
+using TickMeans = Means<uint16_t, uint8_t>;
+using LongMeans = Means<uint32_t, uint16_t>;
+
+}  // namespace sunward

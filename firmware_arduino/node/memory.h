@@ -1,0 +1,88 @@
+// What a node keeps in EEPROM. The power may fail at any byte.
+#pragma once
+
+#include <stdlib.h>
+#include <sunward_frames.h>
+
+namespace sunward {
+
+struct Posture {
+  int16_t axes[2];  // as in frames
+  bool wind_stow;
+};
+
+template <class Eeprom>
+class Memory {
+ public:
+  explicit Memory(Eeprom& eeprom) : eeprom_(eeprom) {}
+
+  // A number that this board has never given. The highest byte goes first, and an erased one is 0xFF, so a
+  // write that is cut short only skips some.
+  uint32_t count_start() {
+    uint32_t count = 0;
+    for (uint8_t i = 0; i < kCountBytes; ++i) count = count << 8 | eeprom_.read(i);
+    ++count;  // a new chip is all ones, and so starts at zero
+    for (uint8_t i = 0; i < kCountBytes; ++i) eeprom_.update(i, count >> 8 * (kCountBytes - 1 - i));
+    return count;
+  }
+
+  // The newest sound record. Their numbers run on from slot to slot, and fewer than 128 exist at once.
+  Posture recall() {
+    bool found = false;
+    for (uint8_t slot = 0; slot < kSlots; ++slot) {
+      uint8_t bytes[kRecordBytes];
+      for (uint8_t i = 0; i < kRecordBytes; ++i) bytes[i] = eeprom_.read(address(slot) + i);
+      uint8_t number = 0, wind_stow = 0;
+      uint16_t crc = 0;
+      Posture posture{};
+      Reader{bytes, kRecordBytes, true}(number, posture.axes, wind_stow, crc);
+      if (crc != crc16(bytes, kRecordBytes - 2) || (found && static_cast<int8_t>(number - number_) < 0)) continue;
+      posture.wind_stow = wind_stow;
+      found = true;
+      slot_ = slot;
+      number_ = number;
+      saved_ = posture;
+    }
+    return saved_;
+  }
+
+  // Call it often. It never waits for the EEPROM, and writes seldom enough for that to last.
+  void keep(const Posture& posture, uint32_t now_ms) {
+    if (written_ < kRecordBytes) {
+      if (!eeprom_.ready()) return;
+      eeprom_.update(address(slot_) + written_, record_[written_]);
+      ++written_;
+      return;
+    }
+    const bool moved = differs(posture, 0) || differs(posture, 1);
+    const bool urgent = posture.wind_stow && !saved_.wind_stow;
+    if (!urgent && !((moved || posture.wind_stow != saved_.wind_stow) && now_ms - saved_ms_ >= kSaveEveryMs)) return;
+    saved_ = posture;
+    saved_ms_ = now_ms;
+    slot_ = (slot_ + 1) % kSlots;
+    Writer writer{record_};
+    writer(++number_, posture.axes, posture.wind_stow);
+    writer(crc16(record_, kRecordBytes - 2));
+    written_ = 0;
+  }
+
+ private:
+  static constexpr uint8_t kCountBytes = 4;
+  // At 100,000 writes a cell, the ring lasts for 12 million moves.
+  static constexpr uint8_t kSlots = 127, kRecordBytes = 8;
+  static constexpr uint16_t kSaveEveryMs = 5000;
+
+  static uint16_t address(uint8_t slot) { return kRecordBytes * (slot + 1); }
+
+  bool differs(const Posture& posture, uint8_t axis) const {
+    return labs(int32_t{posture.axes[axis]} - saved_.axes[axis]) > kStepsPerDeg / 2;
+  }
+
+  Eeprom& eeprom_;
+  Posture saved_{{kNoSigned, kNoSigned}, false};
+  uint32_t saved_ms_ = 0;
+  uint8_t record_[kRecordBytes] = {};
+  uint8_t written_ = kRecordBytes, slot_ = 0, number_ = 0;
+};
+
+}  // namespace sunward

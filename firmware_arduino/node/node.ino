@@ -1,0 +1,85 @@
+// Sunward's node: LDRs and other sensors in, motors and a converter out. docs/hardware.md has the wiring.
+#include <Arduino.h>
+#include <sunward_radio.h>
+#include <sunward_watchdog.h>
+
+#include "settings.h"
+
+#ifdef NODE_CONFIG
+#include NODE_CONFIG
+#elif __has_include("node_config.h")
+#include "node_config.h"
+#else
+#error "node_config.h is missing. Run `sunward firmware` in Sunward's folder."
+#endif
+
+#if SUNWARD_HEADER_FORMAT != 1
+#error "node_config.h is for another release of this firmware. Run `sunward firmware` again."
+#endif
+
+#include "board.h"
+#include "thermometer.h"
+
+using namespace sunward;
+
+constexpr uint16_t kCheckRadioEveryMs = 1000;
+constexpr uint16_t kDeafAfterMs = 10000;  // a radio can go deaf with every register right
+
+static Node node(kSettings);
+static Radio radio(kSettings.ce_pin, kSettings.csn_pin);
+static board::Eeprom eeprom;
+static Memory<board::Eeprom> memory(eeprom);
+static board::OneWire wire;
+static Thermometer<board::OneWire> thermometer(wire);
+static uint32_t noise, ticked_ms, checked_ms, heard_ms;
+static uint16_t radio_restarts;
+static bool radio_up;
+
+SUNWARD_APART static void control(uint32_t now_ms) {
+  const TickMeans means = board::take_means();
+  // Only a tick with new measurements feeds the watchdog, so that a stopped ADC resets the node too.
+  if (known(means.at(kSettings.ldr_pins[0]))) feed_watchdog();
+  const bool moved = node.tick(means, board::take_wind_pulses(), thermometer.temperature_c(), now_ms);
+  board::drive_converter(node.duty());
+  if (moved) {
+    for (uint8_t i = 0; i < 2; ++i) board::drive(kSettings.axes[i], node.axis(i));
+    memory.keep(node.posture(), now_ms);
+  }
+  if (kSettings.thermometer_pin != kNoPin) thermometer.step(now_ms);
+}
+
+SUNWARD_APART static void look_after_radio(uint32_t now_ms) {
+  if (node.gate().needs_new_epoch(now_ms)) node.gate().begin(memory.count_start(), noise, now_ms);
+  if (now_ms - checked_ms < kCheckRadioEveryMs) return;
+  checked_ms = now_ms;
+  if (radio.as_set() && now_ms - heard_ms < kDeafAfterMs) return;
+  heard_ms = now_ms;
+  ++radio_restarts;
+  radio_up = radio.start(kSettings.tuning, kSettings.address);
+}
+
+// One frame at most, in or out, since each takes most of a tick.
+SUNWARD_APART static void talk(uint32_t now_ms) {
+  Payload payload;
+  if (radio_up && radio.receive(payload)) {
+    if (node.receive(payload, now_ms)) heard_ms = now_ms;
+  } else if (node.reply(radio_restarts, now_ms, payload) && radio_up) {
+    radio.load(payload);
+  }
+}
+
+SUNWARD_APART void setup() {
+  noise = board::gather_noise();
+  board::begin();
+  node.gate().begin(memory.count_start(), noise, millis());
+  node.begin(memory.recall(), millis());
+  radio_up = radio.start(kSettings.tuning, kSettings.address);
+}
+
+void loop() {
+  while (millis() - ticked_ms < kTickMs) idle();
+  ticked_ms = millis();
+  control(ticked_ms);
+  look_after_radio(ticked_ms);
+  talk(ticked_ms);
+}

@@ -1,0 +1,24 @@
+// Small arithmetic. NaN stands for a value that is not known.
+#pragma once
+
+#include <math.h>
+#include <sunward_frames.h>
+
+// Link-time optimisation would pour everything into `main`, whose locals would then all take stack at once.
+#define SUNWARD_APART __attribute__((noinline))
+
+namespace sunward {
+
+inline bool known(float value) { return value == value; }
+
+inline float within(float value, float low, float high) { return value < low ? low : value > high ? high : value; }
+
+inline float toward(float from, float to, float step) { return within(to, from - step, from + step); }
+
+inline int16_t to_signed(float steps) { return known(steps) ? lround(within(steps, -32767, 32767)) : kNoSigned; }
+
+inline uint16_t to_unsigned(float steps) { return known(steps) ? lround(within(steps, 0, 65534)) : kNoUnsigned; }
+
+inline uint16_t ten_to(uint8_t decimals) { return decimals ? 10 * ten_to(decimals - 1) : 1; }
+
+}  // namespace sunward

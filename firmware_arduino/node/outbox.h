@@ -1,0 +1,59 @@
+// The radio holds one frame, which goes back with the next poll. This chooses which, and when.
+#pragma once
+
+#include <stdint.h>
+
+namespace sunward {
+
+class Outbox {
+ public:
+  enum Item : uint8_t { kNothing, kHello, kSample, kChunk, kCounters };
+
+  // Any packet, sound or not, takes what was loaded.
+  void collected(uint32_t now_ms) {
+    if (loaded_ == kSample) {
+      sampled_ms_ = now_ms - (kSampleEveryMs - kReadyAfterMs);  // fall into step with the polls, just ahead of them
+    }
+    if (loaded_ != kNothing) after_sample_ = loaded_ == kSample;
+    loaded_ = kNothing;
+  }
+
+  void want_hello() { hello_wanted_ = true; }
+  void want_chunk(bool wanted) { chunk_wanted_ = wanted; }
+
+  // What to load now. Samples and chunks take turns at worst, so that a sweep never hides the wind.
+  Item next(uint32_t now_ms) {
+    const bool sample_due = now_ms - sampled_ms_ >= kSampleEveryMs;
+    if (hello_wanted_) {
+      hello_wanted_ = false;
+      return load(kHello, now_ms);
+    }
+    if (loaded_ != kNothing && loaded_ != kSample && now_ms - loaded_ms_ < kKeepMs) return kNothing;
+    if (loaded_ == kNothing && after_sample_ && now_ms - counted_ms_ >= kCountersEveryMs) {
+      counted_ms_ = now_ms;
+      return load(kCounters, now_ms);
+    }
+    if (loaded_ == kNothing && chunk_wanted_ && (after_sample_ || !sample_due)) {
+      chunk_wanted_ = false;
+      return load(kChunk, now_ms);
+    }
+    if (!sample_due) return kNothing;
+    sampled_ms_ = now_ms;
+    return load(kSample, now_ms);
+  }
+
+ private:
+  static constexpr uint8_t kSampleEveryMs = 100, kReadyAfterMs = 75;
+  static constexpr uint16_t kCountersEveryMs = 5000, kKeepMs = 2500;
+
+  Item load(Item item, uint32_t now_ms) {
+    loaded_ms_ = now_ms;
+    return loaded_ = item;
+  }
+
+  Item loaded_ = kNothing;
+  bool hello_wanted_ = false, chunk_wanted_ = false, after_sample_ = false;
+  uint32_t loaded_ms_ = 0, sampled_ms_ = 0, counted_ms_ = 0;
+};
+
+}  // namespace sunward

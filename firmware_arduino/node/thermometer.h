@@ -1,0 +1,75 @@
+// A DS18B20, alone on its wire. It moves a byte at a time, so that the converter never waits long.
+#pragma once
+
+#include "numbers.h"
+
+namespace sunward {
+
+template <class Wire>
+class Thermometer {
+ public:
+  explicit Thermometer(Wire& wire) : wire_(wire) {}
+
+  void step(uint32_t now_ms) {
+    if (step_ == 0 && now_ms - asked_ms_ < kConversionMs) return;
+    const uint8_t step = step_++;
+    if (step == 0 || step == kAsk) {
+      if (wire_.reset()) return;
+      asked_ = false;
+      miss();
+      pause(now_ms);
+    } else if (step == 1 || step == kAsk + 1) {
+      wire_.touch(kSkipRom);
+    } else if (step == 2) {
+      wire_.touch(kReadScratchpad);
+    } else if (step < kAsk) {
+      scratchpad_[step - 3] = wire_.touch(0xFF);
+      if (step + 1 == kAsk && asked_) decode();
+    } else {
+      wire_.touch(kConvert);
+      asked_ = true;
+      pause(now_ms);
+    }
+  }
+
+  float temperature_c() const { return temperature_c_; }
+
+ private:
+  static constexpr uint8_t kSkipRom = 0xCC, kConvert = 0x44, kReadScratchpad = 0xBE;
+  static constexpr uint8_t kScratchpadBytes = 9, kAsk = 3 + kScratchpadBytes;
+  static constexpr uint16_t kConversionMs = 800;  // 750 at twelve bits
+  static constexpr uint8_t kMostMisses = 3;
+
+  void decode() {
+    uint8_t crc = 0;
+    for (const uint8_t byte : scratchpad_) {
+      crc ^= byte;
+      for (uint8_t bit = 0; bit < 8; ++bit) crc = crc & 1 ? crc >> 1 ^ 0x8C : crc >> 1;
+    }
+    const int16_t sixteenths = static_cast<int16_t>(scratchpad_[0] | static_cast<uint16_t>(scratchpad_[1]) << 8);
+    const bool shorted = (scratchpad_[4] & 0x1F) != 0x1F;                  // all zeros pass the checksum
+    const bool just_on = sixteenths == 85 * 16 && scratchpad_[6] == 0x0C;  // a true 85 °C has 0x10 there
+    if (crc != 0 || shorted || just_on) return miss();
+    temperature_c_ = sixteenths / 16.0f;
+    misses_ = 0;
+  }
+
+  void miss() {
+    if (misses_ < kMostMisses) ++misses_;
+    if (misses_ == kMostMisses) temperature_c_ = NAN;
+  }
+
+  void pause(uint32_t now_ms) {
+    step_ = 0;
+    asked_ms_ = now_ms;
+  }
+
+  Wire& wire_;
+  uint8_t scratchpad_[kScratchpadBytes] = {};
+  uint8_t step_ = 0, misses_ = 0;
+  bool asked_ = false;
+  uint32_t asked_ms_ = 0;
+  float temperature_c_ = NAN;
+};
+
+}  // namespace sunward

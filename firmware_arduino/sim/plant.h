@@ -1,0 +1,65 @@
+// All that is wired to the node, on the default pins: as in examples/radio.toml, or with actuators.
+#pragma once
+
+#include "ds18b20.h"
+#include "panel.h"
+
+class Plant {
+ public:
+  struct Actuator {
+    int raising_pin, lowering_pin;
+    double angle_deg, low_deg, high_deg;  // it has a switch at each end
+  };
+
+  std::array<double, 4> ldr_counts{};
+  double wind_hz = 0;
+  bool has_potentiometer = false;  // on A4, across -10° to 90° of tilt, in place of the panel's voltage
+  Panel panel;
+  Ds18b20 thermometer;
+  Actuator azimuth{9, 5, 140, 90, 270}, tilt{10, 6, 40, -5, 88};
+  bool shoot_through = false;
+
+  explicit Plant(Uno& uno) : thermometer(uno, 4), uno_(uno) {
+    uno.put(2, true);
+    uno.on(uno.irq(AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_OUT_TRIGGER), [this](uint32_t) {
+      const double fifth_v = has_potentiometer ? (tilt.angle_deg + 10) / 20 : panel.voltage_v / 11;
+      const int channel = uno_.adc_channel();
+      const double volts = channel < 4    ? ldr_counts[channel] * 5 / 1024
+                           : channel == 4 ? fifth_v
+                                          : 2.5 + 0.1 * panel.current_a;
+      // With half a count of noise. simavr rounds down, and by 1023 where the chip has 1024.
+      const double counts = std::clamp(volts / 5 * 1024 + noise_(random_) + 0.5, 0.0, 1023.0);
+      avr_raise_irq(uno_.irq(AVR_IOCTL_ADC_GETIRQ, channel), std::ceil(std::floor(counts) * 5000 / 1023));
+    });
+  }
+
+  void advance(double elapsed_s) {
+    thermometer.advance();
+    panel.advance(uno_.converter_duty(), elapsed_s);
+    for (Actuator* each : {&azimuth, &tilt}) {
+      const bool raising = uno_.level(each->raising_pin), lowering = uno_.level(each->lowering_pin);
+      shoot_through |= raising && lowering;
+      each->angle_deg =
+          std::clamp(each->angle_deg + (raising - lowering) * kActuatorDegS * elapsed_s, each->low_deg, each->high_deg);
+    }
+    turn_cups(elapsed_s);
+  }
+
+ private:
+  static constexpr double kActuatorDegS = 20;
+
+  // The reed switch is closed for a third of each turn, and bounces for 0.3 ms as it closes.
+  void turn_cups(double elapsed_s) {
+    if (wind_hz == 0) return;
+    turn_ = std::fmod(turn_ + wind_hz * elapsed_s, 1);
+    const bool bouncing = turn_ / wind_hz < 300e-6;
+    const bool closed = bouncing ? !closed_ : turn_ < 1 / 3.0;
+    if (closed != closed_) uno_.put(2, !(closed_ = closed));
+  }
+
+  Uno& uno_;
+  std::mt19937 random_{2};
+  std::normal_distribution<> noise_{0, 0.5};
+  double turn_ = 0;
+  bool closed_ = false;
+};

@@ -1,0 +1,134 @@
+// An Uno in simavr, with a radio on its SPI bus: CE on D7 and CSN on D8.
+#pragma once
+
+#include <avr_adc.h>
+#include <avr_ioport.h>
+#include <avr_uart.h>
+#include <sim_avr.h>
+#include <sim_elf.h>
+
+#include <cstring>
+#include <functional>
+#include <list>
+#include <stdexcept>
+#include <string>
+
+#include "nrf24.h"
+
+class Uno {
+ public:
+  Nrf24 radio;
+  bool bus_stuck = false;  // no SPI transfer ever ends, so the firmware hangs
+  unsigned starts = 0;
+
+  explicit Uno(const char* image) : avr_(avr_make_mcu_by_name("atmega328p")) {
+    elf_firmware_t firmware{};
+    if (elf_read_firmware(image, &firmware) != 0) throw std::runtime_error(std::string("cannot read ") + image);
+    avr_init(avr_);
+    avr_load_firmware(avr_, &firmware);
+    avr_->frequency = 16000000;
+    avr_->vcc = avr_->avcc = avr_->aref = 5000;
+    avr_->sleep = [](avr_t*, avr_cycle_count_t) {};
+    free_ram_from_ = kRamStart + firmware.datasize + firmware.bsssize;
+    memset(avr_->data + free_ram_from_, kUntouched, avr_->ramend + 1 - free_ram_from_);
+    for (avr_io_t* unit = avr_->io_port; unit; unit = unit->next) {
+      if (strcmp(unit->kind, "uart") == 0) uart_ = reinterpret_cast<avr_uart_t*>(unit);
+    }
+    uart_->flags = 0;  // neither echo to the console nor sleep while polling
+    wire_radio();
+  }
+
+  void run_until(double time_us) {
+    const auto until = static_cast<avr_cycle_count_t>(time_us * kCyclesPerUs);
+    if (avr_->cycle >= until) return;
+    // A sleeping core skips to its next timer, so give it one.
+    avr_cycle_timer_register(avr_, until - avr_->cycle, [](auto...) -> avr_cycle_count_t { return 0; }, this);
+    while (avr_->cycle < until) {
+      if (avr_->pc == 0) ++starts, bus_stuck = false;
+      if (avr_run(avr_) >= cpu_Done) throw std::runtime_error("the firmware crashed");
+    }
+    radio.ce = level(7);
+  }
+
+  void restart() { avr_reset(avr_); }
+  double now_us() const { return avr_->cycle / kCyclesPerUs; }
+  avr_irq_t* irq(uint32_t unit, int line) const { return avr_io_getirq(avr_, unit, line); }
+
+  void on(avr_irq_t* line, std::function<void(uint32_t)> handler) {
+    handlers_.push_back(std::move(handler));
+    avr_irq_register_notify(
+        line,
+        [](avr_irq_t*, uint32_t value, void* call) { (*static_cast<std::function<void(uint32_t)>*>(call))(value); },
+        &handlers_.back());
+  }
+
+  // D0 to D13.
+  bool is_output(int pin) const { return avr_->data[pin < 8 ? kDdrD : kDdrB] >> pin % 8 & 1; }
+  bool level(int pin) const { return is_output(pin) && avr_->data[(pin < 8 ? kDdrD : kDdrB) + 1] >> pin % 8 & 1; }
+
+  // D0 to D7. It outweighs the pin's own pull-up.
+  void put(int pin, bool high) {
+    outside_.mask = outside_.mask | 1 << pin;
+    outside_.value = (outside_.value & ~(1 << pin)) | high << pin;
+    avr_ioctl(avr_, AVR_IOCTL_IOPORT_SET_EXTERNAL('D'), &outside_);
+    avr_raise_irq(irq(AVR_IOCTL_IOPORT_GETIRQ('D'), pin), high);
+  }
+
+  // simavr does not put PWM on the pins, so these read the timers as the datasheet does. Zero is no pulse.
+  double servo_us(int pin) const {
+    const bool fifty_hz = (avr_->data[0x80] & 3) == 2 && avr_->data[0x81] == 0x1A && word(0x86) == 39999;
+    const bool connected = is_output(pin) && (avr_->data[0x80] >> (pin == 9 ? 6 : 4) & 3) == 2;
+    return fifty_hz && connected ? (word(pin == 9 ? 0x88 : 0x8A) + 1) / 2.0 : 0;
+  }
+
+  double converter_duty() const {
+    const bool running = is_output(3) && avr_->data[0xB0] == 0x23 && avr_->data[0xB1] == 1;
+    return running ? (avr_->data[0xB4] + 1) / 256.0 : 0;
+  }
+
+  int adc_channel() const { return avr_->data[0x7C] & 7; }
+
+  // Sets the time of a serial byte to ten bits at the firmware's baud rate, which simavr miscounts, and returns it.
+  double time_uart() {
+    uart_->cycles_per_byte = 10 * (avr_->data[0xC0] & 2 ? 8 : 16) * (word(0xC4) + 1);
+    return uart_->cycles_per_byte / kCyclesPerUs;
+  }
+
+  // Between the static data and the deepest that the stack has been.
+  int spare_ram_bytes() const {
+    int at = free_ram_from_;
+    while (avr_->data[at] == kUntouched) ++at;
+    return at - free_ram_from_;
+  }
+
+ private:
+  static constexpr double kCyclesPerUs = 16;
+  static constexpr int kDdrB = 0x24, kDdrD = 0x2A, kSpcr = 0x4C, kSpsr = 0x4D, kSpdr = 0x4E, kRamStart = 0x100;
+  static constexpr uint8_t kUntouched = 0xA5;
+
+  int word(int address) const { return avr_->data[address] | avr_->data[address + 1] << 8; }
+
+  // simavr's own SPI takes 100 µs a byte, fifty times too long.
+  void wire_radio() {
+    auto& data_register = avr_->io[AVR_DATA_TO_IO(kSpdr)];
+    data_register.r.c = nullptr;
+    data_register.w.param = this;
+    data_register.w.c = [](avr_t* avr, avr_io_addr_t, uint8_t byte, void* self) {
+      Uno& uno = *static_cast<Uno*>(self);
+      avr->data[kSpsr] &= 0x7F;
+      if (uno.bus_stuck || (avr->data[kSpcr] & 0x7C) != 0x50) return;  // on, master, mode 0, highest bit first
+      avr->data[kSpdr] = uno.level(8) ? 0xFF : uno.radio.transfer(byte);
+      const int divider = (4 << 2 * (avr->data[kSpcr] & 3)) >> (avr->data[kSpsr] & 1);
+      avr_cycle_timer_register(
+          avr, 8 * divider, [](avr_t* chip, auto...) -> avr_cycle_count_t { return chip->data[kSpsr] |= 0x80, 0; },
+          self);
+    };
+    on(irq(AVR_IOCTL_IOPORT_GETIRQ('B'), 0), [this](uint32_t high) { high & 1 ? radio.deselect() : radio.select(); });
+  }
+
+  avr_t* avr_;
+  avr_uart_t* uart_ = nullptr;
+  int free_ram_from_;
+  avr_ioport_external_t outside_{'D', 0, 0};
+  std::list<std::function<void(uint32_t)>> handlers_;
+};

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <doctest/doctest.h>
+
+#include <algorithm>
+#include <cmath>
+#include <string>
+#include <vector>
+
+#include "node/settings.h"
+// It needs the settings first.
+#include "example_config.h"
+
+using namespace sunward;
+using Bytes = std::vector<uint8_t>;
+
+#define CHECK_NEAR(value, expected, tolerance) CHECK(std::abs((value) - (expected)) <= (tolerance))
+
+struct FakeEeprom {
+  Bytes bytes = Bytes(1024, 0xFF);
+  std::vector<int> writes = std::vector<int>(1024);
+  int writes_until_power_fails = -1;
+
+  uint8_t read(uint16_t address) { return bytes.at(address); }
+  bool ready() { return true; }
+
+  void update(uint16_t address, uint8_t value) {
+    if (writes_until_power_fails == 0 || bytes.at(address) == value) return;
+    bytes[address] = --writes_until_power_fails == 0 ? 0xFF : value;  // erased, and not yet written
+    ++writes[address];
+  }
+};
