@@ -1,8 +1,10 @@
 import sys
 
-from benchmarks import conditions, curves, harvest, labels, model, plan
+from benchmarks import conditions, curves, harvest, labels, model, plan, radio
 
-PARTS = {part.__name__.rpartition(".")[2]: part.report for part in (model, curves, conditions, labels, plan, harvest)}
+PARTS = {
+    part.__name__.rpartition(".")[2]: part.report for part in (model, curves, conditions, labels, plan, harvest, radio)
+}
 
 if __name__ == "__main__":
     names = sys.argv[1:] or list(PARTS)

@@ -33,8 +33,8 @@ def write_keys(folder: Path, nodes: range) -> None:
 class Rig:
     """`port` becomes the bridge's serial port; or, with no bridge, the socket behind the Pi's pins."""
 
-    def __init__(self, port: Path, node_image: Path = BUILD / "node.elf", *, bridge: bool = True) -> None:
-        command = [BUILD / "rig", node_image, port, *[BUILD / "bridge.elf"] * bridge]
+    def __init__(self, port: Path, node: Path = BUILD / "node.elf", bridge: Path | None = BUILD / "bridge.elf") -> None:
+        command = [BUILD / "rig", node, port, *([bridge] if bridge else [])]
         self.port = port
         self._process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True

@@ -16,7 +16,7 @@ from edge.links.session import Session
 
 log = logging.getLogger(__name__)
 
-_IN_FLIGHT = 3  # hides the USB's delay; the bridge has room for four
+_IN_FLIGHT = 4  # all that the bridge has room for; it hides the serial line's delay
 _RESULT_WITHIN_S = 0.3  # four exchanges with dead nodes at 250 kbit/s take 50 ms
 _GREETING_WITHIN_S = 5.0  # it greets each second, and an Uno takes up to two to start
 _RADIO_DOWN = Finding("radio_down", f"The bridge's radio does not respond. {NO_RADIO}")

@@ -158,5 +158,5 @@ def _remedy(error: str, settings: LinkSettings) -> str:
         )
     return (
         f"cannot drive GPIO {settings.ce_gpio} for the radio's CE ({error}). Check link.ce_gpio. pyrf24 needs the "
-        "header's pins on /dev/gpiochip0, so a Pi 5 needs a recent kernel."
+        "header's pins on /dev/gpiochip0, so a Pi 5 needs kernel 6.6.45 or later."
     )

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 PERIOD_S = 0.1
-_SOONEST_S = 0.085  # a node has its next reading ready 75 ms after the last was fetched
+_SOONEST_S = 0.085  # a node has its next reading ready 65 ms after the last was fetched
 _HURRIED_S = 0.012  # an Uno checks one frame and seals the next in less than this
 _DEAD_AFTER_MISSES = 3
 _GONE_AFTER_MISSES = 30  # a poor link misses many, so until then it loses only its rank

@@ -23,12 +23,17 @@ class Relay {
     }
     if (sending_) {
       watch(now_ms);
-    } else if (retune_ || now_ms - greeted_ms_ >= kGreetEveryMs) {
+    } else if (waiting_ > 0 && !radio_up_) {
+      finish(kRadioDown);
+    }
+    if (!sending_ && (retune_ || now_ms - greeted_ms_ >= kGreetEveryMs)) {
       if (retune_ || !radio_.as_set()) restart();
       greet(now_ms);
-    } else if (waiting_ > 0) {
-      start_exchange(now_ms);
     }
+    if (!sending_ && waiting_ > 0 && radio_up_) start_exchange(now_ms);
+    // Only now, so that the next poll is on the air meanwhile.
+    if (result_size_ > 0) write(result_, result_size_);
+    result_size_ = 0;
     return waiting_ > 0;
   }
 
@@ -63,7 +68,6 @@ class Relay {
   }
 
   void start_exchange(uint32_t now_ms) {
-    if (!radio_up_) return finish(kRadioDown);
     radio_.send(queue_[first_].address, queue_[first_].frame);
     sending_ = true;
     sent_ms_ = now_ms;
@@ -80,11 +84,10 @@ class Relay {
   void finish(Outcome outcome) {
     Payload answer{};
     if (outcome == kAnswered) radio_.receive(answer);
-    uint8_t body[3 + kMaxFrameBytes];
-    Writer writer{body};
+    Writer writer{result_};
     writer(kResult, queue_[first_].ticket, outcome);
     writer.put(answer.bytes, answer.size);
-    write(body, writer.at - body);
+    result_size_ = writer.at - result_;
     ++exchanges_;
     unanswered_ += outcome != kAnswered;
     first_ = (first_ + 1) % kQueueLength;
@@ -117,6 +120,7 @@ class Relay {
   Port& port_;
   Unwrapper unwrapper_;
   Request queue_[kQueueLength];
+  uint8_t result_[3 + kMaxFrameBytes], result_size_ = 0;
   uint8_t first_ = 0, waiting_ = 0;
   Tuning tuning_{0, 0, 0};  // until the gateway says otherwise
   bool radio_up_ = false, sending_ = false, retune_ = false, tuned_ = false;

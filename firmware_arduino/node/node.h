@@ -67,7 +67,14 @@ class Node {
     return item != Outbox::kNothing;
   }
 
-  Posture posture() const { return {{steps_of(axes_[0]), steps_of(axes_[1])}, wind_.stowed()}; }
+  // A potentiometer needs no memory, and would wear the EEPROM as the mount sways.
+  Posture posture() const {
+    Posture posture{{}, wind_.stowed()};
+    for (uint8_t i = 0; i < 2; ++i)
+      posture.axes[i] = s_.axes[i].drive == Drive::Feedback ? kNoSigned : steps_of(axes_[i]);
+    return posture;
+  }
+
   Gate& gate() { return gate_; }
   const Axis& axis(uint8_t i) const { return axes_[i]; }
   float duty() const { return converter_.duty(); }

@@ -43,7 +43,7 @@ class Outbox {
   }
 
  private:
-  static constexpr uint8_t kSampleEveryMs = 100, kReadyAfterMs = 75;
+  static constexpr uint8_t kSampleEveryMs = 100, kReadyAfterMs = 65;
   static constexpr uint16_t kCountersEveryMs = 5000, kKeepMs = 2500;
 
   Item load(Item item, uint32_t now_ms) {

@@ -47,8 +47,8 @@ class Thermometer {
       for (uint8_t bit = 0; bit < 8; ++bit) crc = crc & 1 ? crc >> 1 ^ 0x8C : crc >> 1;
     }
     const int16_t sixteenths = static_cast<int16_t>(scratchpad_[0] | static_cast<uint16_t>(scratchpad_[1]) << 8);
-    const bool shorted = (scratchpad_[4] & 0x1F) != 0x1F;                  // all zeros pass the checksum
-    const bool just_on = sixteenths == 85 * 16 && scratchpad_[6] == 0x0C;  // a true 85 °C has 0x10 there
+    const bool shorted = (scratchpad_[4] & 0x1F) != 0x1F;  // all zeros pass the checksum
+    const bool just_on = sixteenths == 85 * 16;            // what it holds from power-on until it has measured
     if (crc != 0 || shorted || just_on) return miss();
     temperature_c_ = sixteenths / 16.0f;
     misses_ = 0;

@@ -19,6 +19,7 @@ class Gateway {
   virtual int file() const = 0;  // to wait on
   virtual void serve() = 0;      // when that has something
   virtual void run_until(double) {}
+  virtual void flush() {}
 };
 
 class Bridge : public Gateway {
@@ -32,10 +33,8 @@ class Bridge : public Gateway {
       throw std::runtime_error(std::string("cannot make ") + port);
     }
     fcntl(pty_, F_SETFL, O_NONBLOCK);
-    uno_.on(uno_.irq(AVR_IOCTL_UART_GETIRQ('0'), UART_IRQ_OUTPUT), [this](uint32_t byte) {
-      const uint8_t sent = noisy(byte);
-      [[maybe_unused]] const auto lost_if_full = write(pty_, &sent, 1);
-    });
+    uno_.on(uno_.irq(AVR_IOCTL_UART_GETIRQ('0'), UART_IRQ_OUTPUT),
+            [this](uint32_t byte) { outgoing_.push_back(noisy(byte)); });
   }
 
   Nrf24& radio() override { return uno_.radio; }
@@ -59,12 +58,19 @@ class Bridge : public Gateway {
     uno_.run_until(time_us);
   }
 
+  void flush() override {
+    if (outgoing_.empty()) return;
+    [[maybe_unused]] const auto lost_if_full = write(pty_, outgoing_.data(), outgoing_.size());
+    outgoing_.clear();
+  }
+
  private:
   uint8_t noisy(uint8_t byte) { return std::uniform_real_distribution<>()(random_) < noise ? random_() : byte; }
 
   Uno uno_;
   int pty_ = -1;
   std::deque<uint8_t> incoming_;
+  Bytes outgoing_;
   double line_free_us_ = 0;
   std::mt19937 random_{3};
 };

@@ -29,6 +29,7 @@ class Rig {
       plant_.advance(kSliceUs / 1e6);
       watch_servos();
     }
+    gateway_.flush();
   }
 
   std::string obey(const std::string& line) {
@@ -146,7 +147,7 @@ int main(int count, char** arguments) {
   Rig rig(arguments[1], *gateway);
 
   using namespace std::chrono;
-  constexpr auto kStep = 500us;
+  constexpr auto kStep = 1000us;
   for (auto due = steady_clock::now();;) {
     const auto now = steady_clock::now();
     const timespec wait{0, std::max<long>(nanoseconds(due - now).count(), 0)};

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <avr_adc.h>
+#include <avr_extint.h>
 #include <avr_ioport.h>
 #include <avr_uart.h>
 #include <sim_avr.h>
@@ -44,7 +45,7 @@ class Uno {
     // A sleeping core skips to its next timer, so give it one.
     avr_cycle_timer_register(avr_, until - avr_->cycle, [](auto...) -> avr_cycle_count_t { return 0; }, this);
     while (avr_->cycle < until) {
-      if (avr_->pc == 0) ++starts, bus_stuck = false;
+      if (avr_->pc == 0) started();
       if (avr_run(avr_) >= cpu_Done) throw std::runtime_error("the firmware crashed");
     }
     radio.ce = level(7);
@@ -107,6 +108,13 @@ class Uno {
   static constexpr uint8_t kUntouched = 0xA5;
 
   int word(int address) const { return avr_->data[address] | avr_->data[address + 1] << 8; }
+
+  void started() {
+    ++starts;
+    bus_stuck = false;
+    // simavr would otherwise look at D2 and D3 on every cycle while they are low, which is most of its time.
+    for (const int interrupt : {0, 1}) avr_extint_set_strict_lvl_trig(avr_, interrupt, 0);
+  }
 
   // simavr's own SPI takes 100 µs a byte, fifty times too long.
   void wire_radio() {

@@ -44,7 +44,7 @@ class Yard:
         self.config_file.write_text(self.config_file.read_text().replace(old, new))
 
     def power_on(self, image=BUILD / "node.elf", bridge=True):
-        self.rig = Rig(self._folder / "port", image, bridge=bridge)
+        self.rig = Rig(self._folder / "port", image, BUILD / "bridge.elf" if bridge else None)
         if bridge:
             self._env["SUNWARD_LINK__PORT"] = str(self.rig.port)
         else:
