@@ -13,7 +13,8 @@ install: .venv/.installed
 test: .venv/.dev
 	@scripts/need-debian mosquitto mosquitto-clients git $(FIRMWARE_PACKAGES)
 	$(MAKE) -C firmware_arduino -j2 all sim test PYTHON=$(abspath $(BIN)/python) CONFIG=example_config.h
-	$(BIN)/pytest -n 2
+	@# Four workers even on two cores, since many tests only wait.
+	$(BIN)/pytest -n 4 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
