@@ -14,7 +14,7 @@ test: .venv/.dev
 	@scripts/need-debian mosquitto mosquitto-clients git $(FIRMWARE_PACKAGES)
 	$(MAKE) -C firmware_arduino -j2 all sim test PYTHON=$(abspath $(BIN)/python) CONFIG=example_config.h
 	@# Four workers even on two cores, since many tests only wait.
-	$(BIN)/pytest -n 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -32,9 +32,10 @@ def firmware(
         node = _chosen(config, name)
         with naming(f'node "{node.name}"'):
             build = plan_build(config.site, node)
-    path = _destination(output, [config_path, key_path(node)], MARK)
-    made = make_key_if_missing(node)
-    text = render_header(build, config.link, read_key(node))
+    key_file = key_path(node, config_path)
+    path = _destination(output, [config_path, key_file], MARK)
+    made = make_key_if_missing(node, config_path)
+    text = render_header(build, config.link, read_key(node, config_path))
     with naming(path):
         write_whole(path, text, secret=True)
 
@@ -44,10 +45,10 @@ def firmware(
     for warning in warnings:
         warn(f"{node.name}: {warning}")
     if as_json:
-        files = {"header": str(path), "key_file": node.key_file, "new_key": made}
+        files = {"header": str(path), "key_file": str(key_file), "new_key": made}
         print_json({"node": node.id, "name": node.name, **files, "pins": build.pins, "warnings": warnings})
         return
-    print(f"Wrote {path} for {node.name}, with {'a new key, kept in' if made else 'the key in'} {node.key_file}.")
+    print(f"Wrote {path} for {node.name}, with {'a new key, kept in' if made else 'the key in'} {key_file}.")
     print(*(f"  {pin:<4} {use}" for pin, use in build.pins.items()), sep="\n")
     elsewhere = "" if output is None else f" CONFIG={path.resolve()}"
     print(f"To flash it: make -C firmware_arduino flash SKETCH=node PORT=/dev/ttyACM0{elsewhere}")

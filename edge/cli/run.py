@@ -85,6 +85,7 @@ def run(
             given = {"--weather": weather, "--site": site, "--start": start, "--speed": speed}
             if stray := [flag for flag, value in given.items() if value is not None] + flags_given(options):
                 raise InputError(f"{stray[0]} is for simulated nodes. Add --simulate, or leave it out.")
+            assert config_path  # only a simulation does without one
             link = _real_link(config, config_path)
 
         recorder = stack.enter_context(closing(Recorder(record))) if record else None
@@ -106,7 +107,7 @@ async def _serve(daemon: "Daemon", show: Callable[[], Coroutine[None, None, None
         await asyncio.wait([showing])
 
 
-def _real_link(config: Config, path: Path | None) -> Link:
+def _real_link(config: Config, path: Path) -> Link:
     from edge.firmware.keys import read_key
     from edge.links.bridge import BridgeLink
     from edge.links.nrf24 import Nrf24Link
@@ -116,7 +117,7 @@ def _real_link(config: Config, path: Path | None) -> Link:
     if config.link.kind == "serial" and config.link.format == "text":
         return TextLink(config.link, config.node[0].id)
     with naming(path):
-        sessions = [Session(config.site, node, read_key(node)) for node in config.node]
+        sessions = [Session(config.site, node, read_key(node, path)) for node in config.node]
         return (Nrf24Link if config.link.kind == "nrf24" else BridgeLink)(config.link, sessions)
 
 

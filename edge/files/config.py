@@ -62,17 +62,15 @@ def load_config(path: Path | str | None, defaults: Mapping[str, Any] | None = No
 
 
 def _beside(folder: Path, node: NodeSettings) -> NodeSettings:
-    """Paths count from the config's folder, since a service starts in another."""
-
-    def placed(path: str) -> str:
-        return str(folder / os.path.expanduser(path))  # noqa: PTH111
-
-    models = {
-        key: table.model_copy(update={"model": placed(table.model)})
-        for key, table in {"panel": node.panel, "inverter": node.inverter}.items()
-        if isinstance(table, PanelSettings | InverterSettings) and table.model
-    }
-    return node.model_copy(update={**models, "key_file": placed(node.key_file or f"keys/node{node.id}.key")})
+    """A saved model's path counts from the config's folder, since a service starts in another."""
+    tables = {"panel": node.panel, "inverter": node.inverter}
+    return node.model_copy(
+        update={
+            key: table.model_copy(update={"model": str(folder / os.path.expanduser(table.model))})  # noqa: PTH111
+            for key, table in tables.items()
+            if isinstance(table, PanelSettings | InverterSettings) and table.model
+        }
+    )
 
 
 def _toml(path: Path) -> dict[str, Any]:

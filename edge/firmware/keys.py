@@ -12,13 +12,13 @@ from edge.files.text import naming, read_text
 from edge.links.frames import KEY_BYTES
 
 
-def key_path(node: NodeSettings) -> Path:
-    assert node.key_file, "load_config fills it in"
-    return Path(node.key_file)
+def key_path(node: NodeSettings, config_path: Path) -> Path:
+    """It counts from the config's folder, since a service starts in another."""
+    return config_path.parent / os.path.expanduser(node.key_file or f"keys/node{node.id}.key")  # noqa: PTH111
 
 
-def read_key(node: NodeSettings) -> bytes:
-    path = key_path(node)
+def read_key(node: NodeSettings, config_path: Path) -> bytes:
+    path = key_path(node, config_path)
     with naming(f'node "{node.name}": {path}'):
         if not path.exists():
             raise InputError(
@@ -31,9 +31,9 @@ def read_key(node: NodeSettings) -> bytes:
         return bytes.fromhex(digits)
 
 
-def make_key_if_missing(node: NodeSettings) -> bool:
+def make_key_if_missing(node: NodeSettings, config_path: Path) -> bool:
     """Whether one was made. A key is never replaced: a flashed node would be cut off."""
-    path = key_path(node)
+    path = key_path(node, config_path)
     with naming(f'node "{node.name}": {path}'):
         if path.exists():
             return False

@@ -89,7 +89,7 @@ def test_a_damaged_key_is_named_and_not_shown(config_file, text):
     config_file.write_text(CONFIG.replace("id = 1", 'id = 1\nkey_file = "my.key"'))
     (config_file.parent / "my.key").write_text(text)
     with pytest.raises(InputError, match=r"my\.key: is not a key") as caught:
-        read_key(load_config(config_file).node[0])
+        read_key(load_config(config_file).node[0], config_file)
     assert "abab" not in str(caught.value)
 
 
