@@ -1,5 +1,6 @@
 """The commands, and the one place where bad input becomes a message and exit status 2."""
 
+import io
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -34,6 +35,8 @@ def _options(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name must not end a command under an ASCII locale
     try:
         app()
     except InputError as error:

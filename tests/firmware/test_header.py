@@ -75,6 +75,12 @@ def test_nothing_that_the_command_did_not_write_is_overwritten(config_file, tmp_
         assert output.read_text() == before
 
 
+def test_a_name_that_the_terminal_cannot_show_is_no_failure(config_file, tmp_path):
+    config_file.write_text(CONFIG.replace("roof", "Zoë"), encoding="utf-8")
+    done = sunward("firmware", "--output", "node.h", cwd=tmp_path, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert r"for Zo\xeb" in done.stdout
+
+
 def test_one_of_several_nodes_must_be_named(config_file, tmp_path):
     config_file.write_text(
         CONFIG + CONFIG[CONFIG.index("[[node]]") :].replace("id = 1", "id = 2").replace("roof", "yard")

@@ -1,6 +1,7 @@
 """What each release has promised. Add to these files and names; never change them."""
 
 import re
+import shutil
 from importlib import import_module
 from pathlib import Path
 
@@ -17,6 +18,15 @@ def test_a_config_and_a_recording_from_0_1_still_replay():
     assert [setpoint["mode"] for setpoint in setpoints] == ["tracking"] * 4 + ["manual", "stow"]
     for setpoint in setpoints:
         assert setpoint.keys() >= {"node", "time", "azimuth_deg", "tilt_deg", "voltage_v", "expected_power_w", "sweep"}
+
+
+def test_a_radio_config_and_a_key_from_0_1_still_give_a_header(tmp_path):
+    (tmp_path / "keys").mkdir()
+    (tmp_path / "keys/roof.key").write_text(bytes(range(32)).hex() + "\n")
+    sunward("firmware", "--config", shutil.copy(HERE / "config-0.1-radio.toml", tmp_path), "--output", tmp_path / "h")
+    header = (tmp_path / "h").read_text()
+    assert ".address = {0xd0, 0xaa, 0xcb, 0x96, 0xd2}" in header
+    assert ".limits_crc = 43589" in header
 
 
 def test_models_saved_in_format_1_still_give_the_same_power():
