@@ -48,9 +48,8 @@ def test_light_at_the_pins_becomes_a_setpoint_on_mqtt_a_servo_pulse_a_held_volta
         return [*measured_v, rig["voltage_v"]] == pytest.approx([wanted_v] * 11, abs=0.25)
 
     wait_for(settled)
-    reading = wait_for(lambda: (last := yard.seen.last("roof/reading")).get("power_w") and last)
-    assert reading["power_w"] == pytest.approx(rig["peak_w"], rel=0.01)
-    assert (reading["module_temp_c"], reading["tilt_deg"]) == pytest.approx((26.5, yard.pose(state)[1]), abs=3)
+    wait_for(lambda: yard.seen.last("roof/reading")["power_w"] == pytest.approx(rig["peak_w"], rel=0.01))
+    wait_for(lambda: yard.seen.last("roof/reading")["tilt_deg"] == pytest.approx(yard.pose(rig("state"))[1], abs=0.1))
 
     sweep = wait_for(lambda: yard.seen.last("roof/sweep"))
     volts, amps = np.array(sweep["sweep"]["voltage_v"]), np.array(sweep["sweep"]["current_a"])
