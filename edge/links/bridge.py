@@ -27,35 +27,44 @@ class BridgeLink(FramedLink):
     def __init__(self, settings: LinkSettings, sessions: Iterable[Session]) -> None:
         super().__init__(sessions)
         self._settings = settings
-        self._bridge: _Bridge | None = None
+        self._greeting: Greeting | None = None
+        self._greeted_s = self.now_s()
         self._complained = False
 
     async def run(self, receiver: Receiver) -> None:
         await keep_open(self._settings, receiver, lambda port: self._serve(port, receiver))
 
     def health(self, node: int) -> Health:
-        health, greeting = super().health(node), self._bridge.greeting if self._bridge else None
-        if greeting is None:
-            return replace(health, findings=[_NO_BRIDGE])
-        counters = {f"bridge_{name}": getattr(greeting, name) for name in greeting._fields[3:]}
-        return Health(health.findings if greeting.radio_up else [_RADIO_DOWN], health.radio, counters)
+        health = super().health(node)
+        if greeting := self._greeting:
+            counters = {f"bridge_{name}": getattr(greeting, name) for name in greeting._fields[3:]}
+            health = Health(health.findings if greeting.radio_up else [_RADIO_DOWN], health.radio, counters)
+        silent = self.now_s() - self._greeted_s > _GREETING_WITHIN_S
+        return replace(health, findings=[_NO_BRIDGE]) if silent else health
 
     async def _serve(self, port: Port, receiver: Receiver) -> None:
         """Returns when the bridge falls silent: opening the port again resets an Uno."""
-        self._bridge = bridge = _Bridge(port, self._settings, receiver)
-        try:
-            if await bridge.greets():
-                self._complained = False
-                async with asyncio.TaskGroup() as group:
-                    polling = group.create_task(Poller(self.sessions, bridge, receiver).run(_IN_FLIGHT))
-                    while await bridge.greets():
-                        pass
-                    polling.cancel()
-            if not self._complained:
-                self._complained = True
-                log.warning('%s For a sketch that prints counts, set link.format = "text".', _NO_BRIDGE.message)
-        finally:
-            self._bridge = None
+        bridge = _Bridge(port, self._settings, receiver)
+        if await self._greeted_by(bridge):
+            async with asyncio.TaskGroup() as group:
+                polling = group.create_task(Poller(self.sessions, bridge, receiver).run(_IN_FLIGHT))
+                while await self._greeted_by(bridge):
+                    pass
+                polling.cancel()
+        if not self._complained:
+            self._complained = True
+            log.warning('%s For a sketch that prints counts, set link.format = "text".', _NO_BRIDGE.message)
+
+    async def _greeted_by(self, bridge: "_Bridge") -> bool:
+        if (greeting := await bridge.next_greeting()) is None:
+            return False
+        if self._greeting is None or greeting.radio_up != self._greeting.radio_up:
+            if greeting.radio_up:
+                log.info("The bridge's radio is on channel %d.", greeting.tuning.channel)
+            else:
+                log.warning(_RADIO_DOWN.message)
+        self._greeting, self._greeted_s, self._complained = greeting, self.now_s(), False
+        return True
 
 
 class _Bridge:
@@ -66,17 +75,15 @@ class _Bridge:
         self._decoder = PacketDecoder()
         self._tickets = cycle(range(256))
         self._awaited: dict[int, asyncio.Future[Result]] = {}
-        self._greeted = asyncio.Event()
-        self.greeting: Greeting | None = None
+        self._greetings: asyncio.Queue[Greeting] = asyncio.Queue(1)
         port.on_data = self._read
 
-    async def greets(self) -> bool:
-        self._greeted.clear()
+    async def next_greeting(self) -> Greeting | None:
         try:
             async with asyncio.timeout(_GREETING_WITHIN_S):
-                return await self._greeted.wait()
+                return await self._greetings.get()
         except TimeoutError:
-            return False
+            return None
 
     async def exchange(self, address: bytes, frame: bytes) -> bytes | None:
         ticket = next(self._tickets)
@@ -92,7 +99,7 @@ class _Bridge:
         return result.frame if result.outcome is Outcome.ANSWERED else None
 
     async def restart(self) -> None:
-        self._port.try_write(packets.tune(self._tuning))
+        self._tune()
 
     def _read(self, data: bytes) -> None:
         for packet in self._decoder.feed(data):
@@ -103,17 +110,10 @@ class _Bridge:
                 self._receiver.drop("bad_packets", f"{packet}. Check the cable and the baud rate.")
             elif packet.version != packets.VERSION:
                 self._receiver.drop("bad_packets", f"the bridge speaks version {packet.version}. Upgrade the gateway.")
-            else:
-                self._greet(packet)
+            elif packet.tuning != self._tuning:  # it has just started
+                self._tune()
+            elif self._greetings.empty():
+                self._greetings.put_nowait(packet)
 
-    def _greet(self, greeting: Greeting) -> None:
-        if greeting.tuning != self._tuning:  # it has just started
-            self._port.try_write(packets.tune(self._tuning))
-            return
-        if self.greeting is None or greeting.radio_up != self.greeting.radio_up:
-            if greeting.radio_up:
-                log.info("The bridge's radio is on channel %d.", greeting.tuning.channel)
-            else:
-                log.warning(_RADIO_DOWN.message)
-        self.greeting = greeting
-        self._greeted.set()
+    def _tune(self) -> None:
+        self._port.try_write(packets.tune(self._tuning))

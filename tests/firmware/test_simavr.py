@@ -66,6 +66,8 @@ def test_light_at_the_pins_becomes_a_setpoint_on_mqtt_a_servo_pulse_a_held_volta
     assert min(rig["node_spare_bytes"], rig["bridge_spare_bytes"]) > 200
     assert (rig["node_starts"], rig["bridge_starts"]) == (1, 1)
     yard.gateway.finish()
+    wait_for(lambda: yard.seen.last("status") == "offline")
+    assert "bridge_silent" not in str(yard.seen.all("roof/health"))  # neither while it starts nor as it stops
 
 
 def test_with_30_percent_loss_repeats_and_corruption_no_wrong_value_is_accepted_and_control_goes_on(yard):
