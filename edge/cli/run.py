@@ -108,14 +108,16 @@ async def _serve(daemon: "Daemon", show: Callable[[], Coroutine[None, None, None
 
 
 def _real_link(config: Config, path: Path) -> Link:
+    if config.link.kind == "serial" and config.link.format == "text":
+        from edge.links.text_link import TextLink
+
+        return TextLink(config.link, config.node[0].id)
+
     from edge.firmware.keys import read_key
     from edge.links.bridge import BridgeLink
     from edge.links.nrf24 import Nrf24Link
     from edge.links.session import Session
-    from edge.links.text_link import TextLink
 
-    if config.link.kind == "serial" and config.link.format == "text":
-        return TextLink(config.link, config.node[0].id)
     with naming(path):
         sessions = [Session(config.site, node, read_key(node, path)) for node in config.node]
         return (Nrf24Link if config.link.kind == "nrf24" else BridgeLink)(config.link, sessions)

@@ -61,12 +61,16 @@ def load_config(path: Path | str | None, defaults: Mapping[str, Any] | None = No
     return config
 
 
+def path_in(folder: Path, given: str) -> Path:
+    """A path in a config counts from the config's folder, since a service starts in another."""
+    return folder / os.path.expanduser(given)  # noqa: PTH111
+
+
 def _beside(folder: Path, node: NodeSettings) -> NodeSettings:
-    """A saved model's path counts from the config's folder, since a service starts in another."""
     tables = {"panel": node.panel, "inverter": node.inverter}
     return node.model_copy(
         update={
-            key: table.model_copy(update={"model": str(folder / os.path.expanduser(table.model))})  # noqa: PTH111
+            key: table.model_copy(update={"model": str(path_in(folder, table.model))})
             for key, table in tables.items()
             if isinstance(table, PanelSettings | InverterSettings) and table.model
         }

@@ -8,13 +8,13 @@ from pathlib import Path
 
 from edge.config import NodeSettings
 from edge.errors import InputError
+from edge.files.config import path_in
 from edge.files.text import naming, read_text
 from edge.links.frames import KEY_BYTES
 
 
 def key_path(node: NodeSettings, config_path: Path) -> Path:
-    """It counts from the config's folder, since a service starts in another."""
-    return config_path.parent / os.path.expanduser(node.key_file or f"keys/node{node.id}.key")  # noqa: PTH111
+    return path_in(config_path.parent, node.key_file or f"keys/node{node.id}.key")
 
 
 def read_key(node: NodeSettings, config_path: Path) -> bytes:

@@ -22,8 +22,14 @@ _TICK_S = 0.1
 _HEALTH_EVERY_TICKS = 10
 _COMPLAIN_EVERY_S = 60.0
 _DROPS = (
-    *("bad_lines", "overlong_lines", "unknown_nodes", "internal_errors"),
-    *("bad_packets", "bad_frames", "repeated_frames", "failed_sweeps"),
+    "bad_lines",
+    "overlong_lines",
+    "unknown_nodes",
+    "internal_errors",
+    "bad_packets",
+    "bad_frames",
+    "repeated_frames",
+    "failed_sweeps",
 )
 
 

@@ -162,7 +162,6 @@ class Air {
   double loss = 0, repeats = 0, corruption = 0;
   bool crowded = false;  // every other address answers too, with a full payload
   Bytes last_poll;       // as an eavesdropper hears it
-  unsigned exchanges = 0;
 
   Air(Nrf24& poller, Nrf24& listener) : poller_(poller), listener_(listener) {}
 
@@ -207,7 +206,6 @@ class Air {
     lost_down_ = chance(loss);
     lost_up_ = chance(loss);
     tries_ = 0;
-    ++exchanges;
     transmit(now_us);
   }
 

@@ -114,7 +114,6 @@ class Rig {
         {"voltage_v", plant_.panel.voltage_v},
         {"current_a", plant_.panel.current_a},
         {"peak_w", plant_.panel.peak_w()},
-        {"exchanges", air_.exchanges},
         {"node_starts", node_.starts},
         {"node_spare_bytes", node_.spare_ram_bytes()},
         {"bridge_starts", bridge ? bridge->starts : 0},
