@@ -1,10 +1,9 @@
 import sys
 
-from benchmarks import conditions, curves, harvest, labels, model, plan, radio
+from benchmarks import conditions, curves, harvest, labels, model, mppt, plan, radio, speed
 
-PARTS = {
-    part.__name__.rpartition(".")[2]: part.report for part in (model, curves, conditions, labels, plan, harvest, radio)
-}
+_MODULES = (model, curves, conditions, labels, plan, harvest, mppt, speed, radio)
+PARTS = {part.__name__.rpartition(".")[2]: part.report for part in _MODULES}
 
 if __name__ == "__main__":
     names = sys.argv[1:] or list(PARTS)

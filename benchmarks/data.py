@@ -12,6 +12,7 @@ from edge.fitting import Curve
 DATA = Path(os.environ.get("SUNWARD_DATA", Path(__file__).parents[2] / "shared" / "data"))
 WEATHER = DATA / "weather"
 ABSENT = f"the public measurements are not in {DATA}; set SUNWARD_DATA"
+PANEL = {"module": "Canadian Solar Inc. CS6K-275M"}
 
 # Cells, °C, and the least RMSE in A that is known for the single diode.
 BENCHMARK_CURVES = {
@@ -51,3 +52,10 @@ def truth_score(case: str, parameters: dict[str, float]) -> float:
     _, *truth, cells = np.loadtxt(DATA / "known-truth" / f"{case}.csv", delimiter=",", skiprows=1)
     truth[4] *= cells * 1.380649e-23 * 298.15 / 1.602176634e-19
     return float(np.abs(np.array([*parameters.values()]) / truth - 1).sum())
+
+
+def table(title: str, headings: list[str], rows: list[list[str]]) -> None:
+    """Print it as docs/benchmarks.md has it."""
+    print(f"\n{title}\n|", " | ".join(headings), "|\n" + "|---" * len(headings) + "|")
+    for row in rows:
+        print("|", " | ".join(row), "|", flush=True)

@@ -1,19 +1,24 @@
 """Plots."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from edge.config import Site
 from edge.simulation.climate import DAY_S, solar_offset_s
 from edge.simulation.compare import Outcome
+from edge.simulation.contest import PLOT_STEP_S, Score
 
 _STYLES = {
     "best-possible": ("#c8c8c8", 3.5),
     "fixed": ("#555555", 1.0),
     "ldr-difference": ("#009e73", 0.8),
     "computed-sun": ("#0072b2", 1.0),
+    "incremental-conductance": ("#009e73", 0.8),
+    "perturb-and-observe": ("#0072b2", 0.8),
     "sunward": ("#d55e00", 1.3),
 }
 _PANELS = ("power (W)", "azimuth (°)", "tilt (°)")
@@ -24,7 +29,8 @@ def plot_comparison(results: dict[str, dict[str, Outcome]], site: Site, path: Pa
     figure = Figure(figsize=(10 * len(results), 8), layout="constrained")
     grid = figure.subplots(len(_PANELS), len(results), sharex=True, squeeze=False)
     for axes, (name, outcomes) in zip(grid.T, results.items(), strict=True):
-        for strategy, (colour, width) in _STYLES.items():
+        for strategy in sorted(outcomes, key=list(_STYLES).index):
+            colour, width = _STYLES[strategy]
             time_s, *series = np.concatenate(outcomes[strategy].traces).T
             first_s = (time_s[0] + solar_offset_s(site)) % DAY_S
             hours = (first_s + np.cumsum(np.diff(time_s, prepend=time_s[0]) % DAY_S)) / 3600
@@ -34,10 +40,27 @@ def plot_comparison(results: dict[str, dict[str, Outcome]], site: Site, path: Pa
             label = f"{strategy}: {outcomes[strategy].net_wh:,.0f} Wh"
             for axis, values in zip(axes, series, strict=True):
                 axis.plot(hours, values, color=colour, linewidth=width, label=label)
-        for axis, title in zip(axes, _PANELS, strict=True):
-            axis.set_ylabel(title)
-            axis.grid(alpha=0.3)
-        axes[0].set_title(name, parse_math=False)
-        axes[0].legend(loc="upper left", fontsize="small")
-        axes[-1].set_xlabel("hours, local mean solar time")
+        _label(axes, name, _PANELS, "hours, local mean solar time")
     figure.savefig(path, dpi=110)
+
+
+def plot_profile(results: dict[str, list[Score]], path: Path) -> None:
+    """Voltage and power of each strategy, a column for each node."""
+    figure = Figure(figsize=(10 * len(results), 6), layout="constrained")
+    grid = figure.subplots(2, len(results), sharex=True, squeeze=False)
+    for axes, (name, scores) in zip(grid.T, results.items(), strict=True):
+        for score in sorted(scores, key=lambda score: list(_STYLES).index(score.strategy)):
+            (colour, width), label = _STYLES[score.strategy], f"{score.strategy}: {score.share_pct:.2f}%"
+            for axis, values in zip(axes, reversed(score.trace), strict=True):
+                axis.plot(np.arange(values.size) * PLOT_STEP_S / 60, values, color=colour, linewidth=width, label=label)
+        _label(axes, name, ("power (W)", "voltage (V)"), "minutes")
+    figure.savefig(path, dpi=110)
+
+
+def _label(axes: Sequence[Axes], name: str, quantities: Sequence[str], across: str) -> None:
+    for axis, quantity in zip(axes, quantities, strict=True):
+        axis.set_ylabel(quantity)
+        axis.grid(alpha=0.3)
+    axes[0].set_title(name, parse_math=False)
+    axes[0].legend(loc="upper left", fontsize="small")
+    axes[-1].set_xlabel(across)

@@ -21,11 +21,13 @@ from edge.cli.common import (
     progress_bar,
 )
 from edge.cli.file_flags import FOR_ANY_TABLE, FOR_TIMES, with_file_flags
+from edge.errors import InputError
 from edge.files.options import NO_OPTIONS, FileOptions
 from edge.files.text import naming
 from edge.messages import format_time
 
 if TYPE_CHECKING:
+    from edge.config import Config
     from edge.simulation.compare import Outcome
 
 _COLUMNS = {
@@ -34,6 +36,13 @@ _COLUMNS = {
     "motor_wh": ("motor Wh", "{:,.1f}"),
     "net_wh": ("net Wh", "{:,.1f}"),
     "share_pct": ("of best", "{:.2f}%"),
+    "aim_pct": ("aim alone", "{:.2f}%"),
+}
+_PROFILE_COLUMNS = {
+    "energy_wh": ("panel Wh", "{:,.2f}"),
+    "share_pct": ("of best", "{:.2f}%"),
+    "step_v": ("best step V", "{:.2f}"),
+    "sweeps": ("sweeps", "{}"),
 }
 
 
@@ -44,18 +53,26 @@ def simulate(
     site: SiteText = None,
     start: Start = None,
     days: Annotated[int | None, typer.Option(min=1, help="How many days in a row to simulate.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw power and angles to this PNG, SVG or PDF.")] = None,
+    profile: Annotated[
+        str | None, typer.Option(help="Test the maximum power point alone, under steady, ramps, shade or creep.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the run to this PNG, SVG or PDF.")] = None,
     as_json: Json = False,
     options: FileOptions = NO_OPTIONS,
 ) -> None:
-    """Compare Sunward with a fixed panel, a computed-sun tracker and the LDR-difference sketch."""
+    """Compare Sunward with the usual trackers of the sun, or with --profile, of the maximum power point."""
     check_output("--plot", plot)
+    if profile is not None and (weather or start or days):
+        raise InputError("--profile brings its own light. Leave out --weather, --start and --days.")
     # These wait until here because pvlib takes a second to import, which the other commands need not pay.
     from edge.cli.world import load_world
     from edge.simulation import climate
     from edge.simulation.compare import compare
 
     world = load_world(config_path, weather, site, options)
+    if profile is not None:
+        _run_profile(world.config, profile, plot, as_json)
+        return
     config, first_day = world.config, start.date() if start else world.sunny_day
     if first_day or days:
         spans = [climate.span(world.weather, config.site, first_day, days or 1)]
@@ -79,7 +96,7 @@ def simulate(
                 print_json({"node": node.id, **row, **period})
         else:
             title = f"{node.name}: {total_s / 86400:.3g} d from {format_time(spans[0][0])[:10]}"
-            _show(f"{title}, {Path(world.weather_name).name}", rows)
+            _show(f"{title}, {Path(world.weather_name).name}", rows, _COLUMNS)
     if plot:
         from edge.cli.plots import plot_comparison
 
@@ -94,17 +111,48 @@ def _rows(outcomes: dict[str, "Outcome"]) -> list[dict[str, Any]]:
             "strategy": outcome.strategy,
             **{key: round(getattr(outcome, key), 3) for key in ("energy_wh", "travel_deg", "motor_wh", "net_wh")},
             "share_pct": round(100 * outcome.net_wh / best_wh, 3) if best_wh > 0 else None,
+            "aim_pct": round(100 * outcome.aimed_net_wh / best_wh, 3) if best_wh > 0 else None,
         }
         for outcome in outcomes.values()
     ]
 
 
-def _show(title: str, rows: list[dict[str, Any]]) -> None:
-    columns = [Column(heading, justify="right") for heading, _ in _COLUMNS.values()]
-    table = Table("strategy", *columns, box=box.SIMPLE_HEAD, title=Text(title))
+def _show(title: str, rows: list[dict[str, Any]], shown: dict[str, tuple[str, str]]) -> None:
+    columns = [Column(heading, justify="right") for heading, _ in shown.values()]
+    table = Table("strategy", *columns, box=box.SIMPLE_HEAD, collapse_padding=True, title=Text(title))
     for row in rows:
         table.add_row(
-            row["strategy"],
-            *("-" if row[key] is None else form.format(row[key]) for key, (_, form) in _COLUMNS.items()),
+            row["strategy"], *("-" if row[key] is None else form.format(row[key]) for key, (_, form) in shown.items())
         )
     out.print(table)
+
+
+def _run_profile(config: "Config", profile: str, plot: Path | None, as_json: bool) -> None:
+    from edge.simulation.contest import contest, stretches
+    from edge.simulation.profiles import PROFILES
+
+    if profile not in PROFILES:
+        raise InputError(f'--profile "{profile}" is not known. Choose from {", ".join(PROFILES)}.')
+    runs = {node.id: stretches(profile, node, config.simulation.seed) for node in config.node}
+    with progress_bar() as progress:
+        task = progress.add_task("Simulating", total=sum(len(run.shares) for each in runs.values() for run in each))
+        results = {
+            node.name: contest(config, node, runs[node.id], lambda steps: progress.advance(task, steps))
+            for node in config.node
+        }
+    for node in config.node:
+        rows = [
+            {"node": node.id, "profile": profile, "strategy": score.strategy}
+            | {key: None if (value := getattr(score, key)) is None else round(value, 3) for key in _PROFILE_COLUMNS}
+            for score in results[node.name]
+        ]
+        if as_json:
+            for row in rows:
+                print_json(row)
+        else:
+            _show(f"{node.name}: {profile}", rows, _PROFILE_COLUMNS)
+    if plot:
+        from edge.cli.plots import plot_profile
+
+        with naming(plot):
+            plot_profile(results, plot)

@@ -169,6 +169,7 @@ class NodeSettings(Settings):
     sensor: SensorSettings = SensorSettings()
     inverter: InverterSettings | None = None
     sweep_period_s: Number | None = Field(default=None, ge=1)
+    power_limit_region: Literal["voltage-source", "current-source"] = "voltage-source"
     key_file: str | None = Field(default=None, min_length=1)
     hardware: HardwareSettings = HardwareSettings()
 
@@ -190,6 +191,8 @@ class SimulationSettings(Settings):
     ldr_gamma_spread: Number = Field(default=0.0, ge=0, le=0.15)
     series_resistance_factor: Number = Field(default=1.0, gt=0, le=20)
     soiling: Number = Field(default=0.0, ge=0, lt=1)
+    thermometer_error_c: Number = Field(default=0.0, ge=-20, le=20)
+    ldr_fault: Literal["dead", "stuck", "saturated"] | None = None
     lost_share: Number = Field(default=0.0, ge=0, lt=1)
 
 

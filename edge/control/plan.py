@@ -15,8 +15,8 @@ from edge.tracking.mounts import Mount
 from edge.tracking.sun import SunPosition
 
 PAYBACK_S = 900.0  # a move must earn its motor energy within this time
-_POPULATION = 128
-_ROUNDS = ((inf, 6), (25.0, 4), (8.0, 4), (2.0, 3))  # how many degrees each box reaches, and its generations
+_POPULATION = 160
+_ROUNDS = ((inf, 2), (18.0, 2), (4.0, 3))  # how many degrees each box reaches, and its generations
 _VOLTAGE_REACH = 0.005
 
 

@@ -81,11 +81,17 @@ def _last_above(currents: Array, level: float) -> int:
 
 
 def _filtered(trace: Trace) -> tuple[Array, Array]:
-    """Voltage and current through a second-order Butterworth filter, forward and back, so with no phase shift."""
-    from scipy.signal import butter, filtfilt  # slow to load, and only this method needs it
+    """Voltage and current through a second-order Butterworth filter, forward and back, so with no phase shift.
 
+    Its gain is applied to the spectrum, since loading scipy.signal would cost a daemon a second and 27 MB.
+    """
     knee_points = int(np.count_nonzero(np.abs(trace.v / trace.v[trace.peak] - 1) < 0.05))
-    numerator, denominator = butter(2, min(2 * _CYCLES_A_KNEE / knee_points, 0.9))
     both = np.array([trace.voltage_v, trace.current_a])
-    volts, amps = filtfilt(numerator, denominator, both, padlen=min(3 * knee_points, trace.v.size - 1))
+    # Less the line between its ends, and mirrored, the sweep repeats with no jump.
+    line = np.linspace(both[:, 0], both[:, -1], trace.v.size, axis=1)
+    bend = both - line
+    repeating = np.hstack([bend, -bend[:, -2:0:-1]])
+    corner = math.tan(math.pi * min(_CYCLES_A_KNEE / knee_points, 0.45))
+    gain = 1 / (1 + (np.tan(np.pi * np.fft.rfftfreq(repeating.shape[1])) / corner) ** 4)
+    volts, amps = line + np.fft.irfft(gain * np.fft.rfft(repeating))[:, : trace.v.size]
     return volts, amps

@@ -10,7 +10,8 @@ from edge.control import Controller
 from edge.files.panels import inverter_model, model_and_summary
 from edge.gateway.mqtt import Publisher
 from edge.links.link import Finding, Health
-from edge.messages import Message, Reading, Setpoint, Silence, Sweep, to_json, to_line
+from edge.messages import Message, Reading, Setpoint, Silence, Sweep, format_time, to_json, to_line
+from edge.pv.panel import THERMAL_V
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +36,7 @@ class Station:
 
         panel, model = model_and_summary(node.panel)
         self.controller = Controller(config.site, node, panel, inverter=inverter_model(node))
+        self._cells, self._learned = model["cells"], self.controller.learned_model
         for warning in model["warnings"]:
             log.warning("%s: %s", self.name, warning)
         self._publish("model", to_line({"node": node.id, **model}), qos=1)
@@ -49,6 +51,7 @@ class Station:
             self._take(message)
         elif isinstance(message, Sweep):
             self._publish("sweep", to_line(to_json(message)), retain=False)
+            self._publish_model(message)
         self._unpublished["setpoint"] = to_json(self.setpoint)
         if before is None or (before.mode, before.reason) != (self.setpoint.mode, self.setpoint.reason):
             reason = f" ({self.setpoint.reason})" if self.setpoint.reason else ""
@@ -84,8 +87,7 @@ class Station:
 
     def report_health(self, link_counters: Mapping[str, int], link: Health) -> None:
         findings = [
-            Finding("ldr_unusable", f"The {name} LDR is saturated or unplugged.")
-            for name in self.controller.unusable_ldrs
+            Finding("ldr_unusable", f"The {name} LDR is {fault}.") for name, fault in self.controller.ldr_faults.items()
         ]
         for finding in link.findings:
             if finding.needs_hands and finding not in self._findings:
@@ -102,6 +104,14 @@ class Station:
         if health != self._health:
             self._health = health
             self._publish("health", health)
+
+    def _publish_model(self, sweep: Sweep) -> None:
+        before, self._learned = self._learned, self.controller.learned_model
+        if self._learned and self._learned is not before:
+            ideality = self._cells and self._learned["parameters"]["a_ref"] / (self._cells * THERMAL_V)
+            label_keys = {"cells": self._cells, "ideality": ideality, "normalised_error": None}
+            model = {"node": self.id, "time": format_time(sweep.time_s), **self._learned, **label_keys}
+            self._publish("model", to_line(model), qos=1)
 
     def _take(self, reading: Reading) -> None:
         self.power_w = None

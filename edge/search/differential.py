@@ -36,7 +36,7 @@ def differential_search(
     members = first_population(rng, floor, ceiling, population, starts)
     costs = checked_costs(cost, members)
 
-    draws = _draws(rng, population, floor, ceiling)
+    draws = _draws(rng, min(generations, _BLOCK), population, floor, ceiling)
     done = 0
     while done < generations and costs.min() > good_enough:
         donors, scales, redrawn = next(draws)
@@ -52,13 +52,13 @@ def differential_search(
 
 
 def _draws(
-    rng: np.random.Generator, population: int, floor: Array, ceiling: Array
+    rng: np.random.Generator, block: int, population: int, floor: Array, ceiling: Array
 ) -> Iterator[tuple[NDArray[np.intp], Array, Array]]:
     """For each generation: the donors, each coordinate's scale (0 where it is kept), and spare coordinates."""
-    shape = (_BLOCK, population, floor.size)
+    shape = (block, population, floor.size)
     while True:
         donors = rng.random(shape[:2]).argsort(axis=1)  # line 4
-        rand = rng.random((3, _BLOCK, 1, 1))
+        rand = rng.random((3, block, 1, 1))
         scales = rng.standard_gamma(2 * rand[0]) * (rand[1] - rand[2])  # line 5
         redrawn = floor + rng.random(shape) * (ceiling - floor)
         yield from zip(donors, scales * _moving(rng, shape), redrawn, strict=True)

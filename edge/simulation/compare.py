@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edge.arrays import Array
+from edge.arrays import Array, Values
 from edge.config import Config, NodeSettings
 from edge.control import Controller
 from edge.files.panels import panel_model, with_label
 from edge.files.weather import Weather
 from edge.simulation import baselines
+from edge.simulation.module import SWEEP_S
 from edge.simulation.node import SimulatedNode
 from edge.simulation.sky import Sky, skies
 
@@ -23,6 +24,7 @@ _PLOT_EVERY = 4  # keeps a point a minute
 class Outcome:
     strategy: str
     energy_wh: float = 0.0
+    aimed_wh: float = 0.0  # the same poses at the true maximum power point
     travel_deg: float = 0.0
     motor_wh: float = 0.0
     traces: list[Array] = field(default_factory=list)  # rows of time_s, power_w, azimuth_deg, tilt_deg
@@ -30,6 +32,10 @@ class Outcome:
     @property
     def net_wh(self) -> float:
         return self.energy_wh - self.motor_wh
+
+    @property
+    def aimed_net_wh(self) -> float:
+        return self.aimed_wh - self.motor_wh
 
 
 def compare(
@@ -55,7 +61,7 @@ class _Trial:
         self._site = config.site
         self._node = SimulatedNode(config.site, with_label(node), config.simulation, anemometer)
         self._controller = Controller(config.site, node, panel_model(node.panel))
-        self._rig = self._node.rig
+        self._rig, self._can_sweep = self._node.rig, not config.simulation.ldrs_only
         self._computed_sun = baselines.ComputedSun(self._rig)
         self._sketch = baselines.LdrDifference(self._rig, node, config.simulation)
         self._last_axes: dict[int, Array] = {}
@@ -76,25 +82,32 @@ class _Trial:
     def _sunward(self, sky: Sky, progress: Callable[[float], None]) -> tuple[Array, Array]:
         path, power_w = [], []
         for index in range(len(sky.time_s)):
-            if reading := self._node.advance(sky.instant(index), STEP_S):
-                self._node.obey(self._controller.step(reading))
+            now, swept = sky.instant(index), False
+            if reading := self._node.advance(now, STEP_S):
+                setpoint = self._controller.step(reading)
+                if swept := setpoint.sweep and self._can_sweep:
+                    setpoint = self._controller.step(self._node.sweep(now))
+                self._node.obey(setpoint)
             path.append(self._node.axes)
-            power_w.append(self._node.power_w)
+            power_w.append(self._node.power_w * (1 - swept * SWEEP_S / STEP_S))
             progress(STEP_S)
         return np.array(path), np.array(power_w)
 
     def _drive(self, outcome: Outcome, sky: Sky, path: Array, power_w: Array | None = None) -> None:
         """Book a path of motor angles; without `power_w`, at the true maximum power point."""
-        if power_w is None:
-            power_w = self._node.module.peak_power_w(self._rig.irradiance_w_m2(path, sky), sky)
+        aimed_w = self._node.module.peak_power_w(self._rig.irradiance_w_m2(path, sky), sky)
         before = self._last_axes.get(id(outcome), self._rig.home)
         self._last_axes[id(outcome)] = path[-1]
         travel_deg = float(np.abs(np.diff(path, axis=0, prepend=before[None])).sum())
         outcome.travel_deg += travel_deg
         outcome.motor_wh += travel_deg * self._rig.settings.move_cost_j_per_deg / 3600
-        _book(outcome, sky, power_w, self._rig.angles(path))
+        _book(outcome, sky, aimed_w, self._rig.angles(path), power_w)
 
 
-def _book(outcome: Outcome, sky: Sky, power_w: Array, angles: tuple[Array, Array] | tuple[float, float]) -> None:
+def _book(
+    outcome: Outcome, sky: Sky, aimed_w: Array, angles: tuple[Values, Values], power_w: Array | None = None
+) -> None:
+    power_w = aimed_w if power_w is None else power_w
+    outcome.aimed_wh += float(aimed_w.sum()) * STEP_S / 3600
     outcome.energy_wh += float(power_w.sum()) * STEP_S / 3600
     outcome.traces.append(np.column_stack(np.broadcast_arrays(sky.time_s, power_w, *angles))[::_PLOT_EVERY].copy())

@@ -1,18 +1,24 @@
-"""The true PV module: pvlib's CEC model and Faiman's cell temperature."""
+"""The true PV module, by pvlib's CEC model and Faiman's cell temperature, and the converter that measures it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pvlib import pvsystem, temperature
+from pvlib import pvsystem, singlediode, temperature
 from pvlib.ivtools.sdm import fit_desoto_batzelis
 from scipy.optimize import least_squares
 
 from edge.arrays import Array, Values
 from edge.config import PanelSettings, SimulationSettings
 from edge.files.cec import cec_module
+from edge.messages import FULL_SCALE_COUNTS
 from edge.simulation.sky import Sky
 
+SWEEP_POINTS, SWEEP_S = 120, 0.3  # and no power is delivered meanwhile
+_BYPASS_V = 0.45
+_CURVE_POINTS = 360
+_FULL_SCALE = 1.35  # of the label's Voc and Isc, for frost and for the edges of clouds
 _DARK_W_M2 = 1e-3  # pvlib's solvers need some light
 _FITTED = ("I_L_ref", "I_o_ref", "R_s", "R_sh_ref", "a_ref")
 
@@ -55,6 +61,26 @@ class Module:
         voltage_v = np.linspace(max(float(pvsystem.v_from_i(0.0, *circuit)), 0.0), 0.0, points)
         return voltage_v, np.asarray(pvsystem.i_from_v(voltage_v, *circuit))
 
+    def curves(self, irradiance_w_m2: Array, cell_temp_c: Array) -> Iterator[tuple[Array, Array]]:
+        """Rising voltages and their currents, for each row of light on the bypass diodes' groups of cells."""
+        groups = irradiance_w_m2.shape[1]
+        light_w_m2 = np.maximum(irradiance_w_m2[..., None] * (1 - self.soiling), _DARK_W_M2)
+        circuit = pvsystem.calcparams_cec(light_w_m2, cell_temp_c[:, None, None], **self.parameters)
+        # The junction's voltage gives each point directly. Points crowd toward the knee.
+        highest_v, lowest_v = singlediode.estimate_voc(*(circuit[n] for n in (0, 1, 4))), -_BYPASS_V * groups
+        junction_v = highest_v + (lowest_v - highest_v) * np.linspace(1, 0, _CURVE_POINTS) ** 2
+        currents_a, voltages_v, _ = singlediode.bishop88(junction_v, *circuit)
+        for each_v, each_a in zip(voltages_v / groups, currents_a, strict=True):
+            amps, volts = each_a[0], each_v[0]
+            if groups > 1:
+                amps = np.sort(each_a, axis=None)[::-1]
+                volts = sum(
+                    np.maximum(np.interp(-amps, -group_a, group_v), -_BYPASS_V)
+                    for group_v, group_a in zip(each_v, each_a, strict=True)
+                )
+            lit = amps > 0
+            yield np.append(volts[lit], np.interp(0, -amps, volts)), np.append(amps[lit], 0)
+
     def peak_power_w(self, irradiance_w_m2: Array, sky: Sky) -> Array:
         peak = pvsystem.max_power_point(
             *self._circuit(np.maximum(irradiance_w_m2, _DARK_W_M2), sky), method="chandrupatla"
@@ -64,6 +90,31 @@ class Module:
     def _circuit(self, irradiance_w_m2: Values, sky: Sky) -> Any:
         cell_temp_c = self.cell_temp_c(irradiance_w_m2, sky)
         return pvsystem.calcparams_cec(irradiance_w_m2 * (1 - self.soiling), cell_temp_c, **self.parameters)
+
+
+def at_voltage(curve: tuple[Array, Array], voltage_v: Values) -> tuple[Any, Any]:
+    """Voltage and current under a converter that holds `voltage_v`, and can only draw current."""
+    held_v = np.minimum(voltage_v, curve[0][-1])
+    return held_v, np.interp(held_v, *curve)
+
+
+class Adc:
+    """The node's voltage and current, through ten bits with noise; and its thermometer."""
+
+    def __init__(self, module: Module, faults: SimulationSettings, node_id: int) -> None:
+        self._steps = [_FULL_SCALE * end / FULL_SCALE_COUNTS for end in module.extent()]
+        self._faults, self._rng = faults, np.random.default_rng([faults.seed, node_id, 4])
+
+    def read(self, voltage_v: Values, current_a: Values) -> tuple[Any, Any]:
+        noises = self._rng.normal(0, self._faults.noise_counts, (2, *np.shape(voltage_v)))
+        volts, amps = (
+            step * np.minimum(np.maximum(np.rint(value / step + noise), 0), FULL_SCALE_COUNTS)
+            for value, step, noise in zip((voltage_v, current_a), self._steps, noises, strict=True)
+        )
+        return volts, amps
+
+    def temperature_c(self, cell_temp_c: Values) -> float:
+        return round(float(cell_temp_c) + self._faults.thermometer_error_c, 1)
 
 
 def _fit_label(panel: PanelSettings) -> dict[str, float]:

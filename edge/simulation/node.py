@@ -4,8 +4,8 @@ import numpy as np
 
 from edge.arrays import Array
 from edge.config import NodeSettings, SimulationSettings, Site
-from edge.messages import Reading, Setpoint
-from edge.simulation.module import Module
+from edge.messages import Reading, Setpoint, Sweep
+from edge.simulation.module import SWEEP_POINTS, Adc, Module
 from edge.simulation.rig import Head, Rig
 from edge.simulation.sky import Sky
 
@@ -18,6 +18,7 @@ class SimulatedNode:
         self.axes: Array = self.rig.home
         self.power_w = 0.0
         self._head = Head(node.sensor, faults, node.id)
+        self._adc = Adc(self.module, faults, node.id)
         self._faults, self._anemometer = faults, anemometer
         self._rng = np.random.default_rng([faults.seed, node.id, 2])
         self._target = self.axes
@@ -33,8 +34,11 @@ class SimulatedNode:
             self._target, self._voltage_v = axes, voltage_v
         return arrived
 
-    def sweep(self, sky: Sky, points: int) -> tuple[Array, Array]:
-        return self.module.curve(float(self.rig.irradiance_w_m2(self.axes, sky)), sky, points)
+    def sweep(self, sky: Sky) -> Sweep:
+        irradiance_w_m2 = float(self.rig.irradiance_w_m2(self.axes, sky))
+        volts, amps = self._adc.read(*self.module.curve(irradiance_w_m2, sky, SWEEP_POINTS))
+        temp_c = self._adc.temperature_c(self.module.cell_temp_c(irradiance_w_m2, sky))
+        return Sweep(self.id, float(sky.time_s), tuple(volts.tolist()), tuple(amps.tolist()), temp_c)
 
     def advance(self, sky: Sky, elapsed_s: float) -> Reading | None:
         """Move on to this instant under the last setpoint. None if the reading is lost on the way."""
@@ -48,13 +52,14 @@ class SimulatedNode:
         if self._faults.ldrs_only:
             return Reading(self.id, float(sky.time_s), ldr)
         azimuth_deg, tilt_deg = self.rig.angles(self.axes)
+        voltage_v, current_a = map(float, self._adc.read(voltage_v, current_a))
         return Reading(
             self.id,
             float(sky.time_s),
             ldr,
             voltage_v=round(voltage_v, 2),
             current_a=round(current_a, 3),
-            module_temp_c=round(float(self.module.cell_temp_c(irradiance_w_m2, sky)), 1),
+            module_temp_c=self._adc.temperature_c(self.module.cell_temp_c(irradiance_w_m2, sky)),
             azimuth_deg=round(float(azimuth_deg), 2),
             tilt_deg=round(float(tilt_deg), 2),
             wind_m_s=round(float(sky.wind_m_s), 1) if self._anemometer else None,

@@ -24,10 +24,10 @@ from edge.links.frames import (
     to_steps,
 )
 from edge.messages import Reading
+from edge.simulation.module import SWEEP_POINTS
 from edge.simulation.node import SimulatedNode
 from edge.simulation.sky import Sky
 
-_SWEEP_POINTS = 120
 _HEADROOM = 1.6  # over the label's Voc and Isc, for frost and for the edges of clouds
 
 
@@ -78,11 +78,12 @@ class SimulatedRadio:
         if not order.sweep or self._sensed is None:
             return
         if order.sweep != self._sweep:
-            curve = zip(*self._node.sweep(self._sensed[1], _SWEEP_POINTS), strict=True)
+            sweep = self._node.sweep(self._sensed[1])
+            curve = zip(sweep.voltage_v, sweep.current_a, strict=True)
             self._sweep, self._points = order.sweep, b"".join(POINT.pack(*self._steps(*point)) for point in curve)
         size = POINTS_PER_CHUNK * POINT.size
         points = self._points[order.chunk * size :][:size]
-        self._load(lambda stamp_ms: Chunk(stamp_ms, order.sweep, order.chunk, _SWEEP_POINTS, points), self._epoch)
+        self._load(lambda stamp_ms: Chunk(stamp_ms, order.sweep, order.chunk, SWEEP_POINTS, points), self._epoch)
 
     def _hello(self, stamp_ms: int) -> Hello:
         decimals = self._voltage_decimals, self._current_decimals

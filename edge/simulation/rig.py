@@ -9,6 +9,7 @@ from edge.config import NodeSettings, SensorSettings, SimulationSettings, Site
 from edge.simulation.sky import Sky
 
 _SIDES = np.array([[-1, 1], [1, 1], [-1, -1], [1, -1]])  # to the right and to the top, for each LDR
+_BROKEN_COUNTS = {"dead": 0, "stuck": 560, "saturated": 1023}  # of the top-right LDR
 _CELL_ROWS = 10  # shade on a whole row of cells has its full effect on the bypass diodes
 
 _COSINES = np.linspace(0, 1, 2001)
@@ -94,6 +95,7 @@ class Head:
 
     def __init__(self, sensor: SensorSettings, faults: SimulationSettings, node_id: int) -> None:
         self._sensor, self._noise_counts = sensor, faults.noise_counts
+        self._broken_counts = _BROKEN_COUNTS.get(faults.ldr_fault or "")
         self._rng = np.random.default_rng([faults.seed, node_id, 1])
         self._gains = 1 + faults.ldr_gain_spread * self._rng.uniform(-1, 1, 4)
         self._gammas = sensor.gamma + faults.ldr_gamma_spread * self._rng.uniform(-1, 1, 4)
@@ -115,9 +117,16 @@ class Head:
             cosine = sky.cos_incidence(normals)
             irradiance_w_m2 = sky.beam * cosine + sky.diffuse(normals, cosine)
         x = (self._gains * irradiance_w_m2 / self._sensor.half_scale_w_m2) ** self._gammas
-        return np.asarray(
-            np.clip((1023 * x / (1 + x) + self._rng.normal(0, self._noise_counts, x.shape)).round(), 0, 1023)
-        )
+        counts = 1023 * x / (1 + x)
+        if self._broken_counts is not None:
+            counts[..., 1] = self._broken_counts
+        return np.asarray(np.clip((counts + self._rng.normal(0, self._noise_counts, x.shape)).round(), 0, 1023))
+
+    def counts_over(self, frame: Array, sky: Sky) -> Array:
+        """Four counts for each instant, in one frame."""
+        if self._sensor.head == "baffle":
+            return np.array([self.counts(frame, sky.instant(index)) for index in range(len(sky.time_s))])
+        return self.counts(frame, sky.widened())
 
     def _between_walls(self, frames: Array, sky: Sky) -> Array:
         sun = frames @ sky.sun

@@ -53,6 +53,15 @@ def test_simulate_prints_each_strategy_and_plots(config_file, tmp_path):
     assert "100.00%" in sunward("simulate", "--site", "55.79,12.53", "--weather", weather).stdout
 
 
+def test_a_profile_compares_the_trackers_of_the_peak_and_plots(config_file, tmp_path):
+    done = sunward("simulate", "--config", config_file, "--profile", "creep", "--json", "--plot", tmp_path / "p.png")
+    ours, first, second, best = json_lines(done.stdout)
+    assert (first["strategy"], second["strategy"]) == ("perturb-and-observe", "incremental-conductance")
+    assert first["share_pct"] < 98.5 < ours["share_pct"] < best["share_pct"]
+    assert min(first["step_v"], ours["sweeps"]) > 0
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -64,6 +73,8 @@ def test_simulate_prints_each_strategy_and_plots(config_file, tmp_path):
         (("simulate", "--weather", "weather.csv"), "--site"),
         (("simulate", "--site", "95,3"), "latitude"),
         (("simulate", "--start", "1999-01-01"), "outside the weather"),
+        (("simulate", "--profile", "shady"), "Choose from steady, ramps, shade, creep"),
+        (("simulate", "--profile", "shade", "--days", 2), "brings its own light"),
         (("simulate", "--plot", "day.bmp"), "PNG"),
         (("datasheet", *TABLE_1[:-1], 3), "--cells (3): the cell count looks wrong"),
         (("datasheet", "--module", "CS6K-275M"), 'Did you mean "Canadian Solar Inc. CS6K-275M"'),

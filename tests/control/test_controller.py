@@ -1,4 +1,5 @@
 import math
+from itertools import pairwise
 
 import pytest
 from hypothesis import given, settings
@@ -21,9 +22,9 @@ MIDNIGHT_S = NOON_S + 12 * 3600
 class Node:
     """A controller and a clock."""
 
-    def __init__(self, time_s=NOON_S, site=LYNGBY, head="flat", **mount):
+    def __init__(self, time_s=NOON_S, site=LYNGBY, head="flat", panel=PANEL, **mount):
         node = NodeSettings(id=1, panel=LABEL, mount=mount, sensor={"head": head})
-        self.controller, self.time_s = Controller(Site(**site), node, PANEL), time_s
+        self.controller, self.time_s = Controller(Site(**site), node, panel), time_s
 
     def read(self, ldr=SUNNY, *, for_s=10, every_s=10, **sensors):
         for _ in range(round(for_s / every_s)):
@@ -40,7 +41,7 @@ def test_four_ldrs_alone_point_the_panel_at_the_sun_at_its_peak_voltage():
     setpoint = node.read(for_s=300)
     sun = sun_position(node.time_s, **LYNGBY)
     assert setpoint.mode == "tracking"
-    assert setpoint.azimuth_deg == pytest.approx(sun.azimuth_deg, abs=1.5)
+    assert setpoint.azimuth_deg == pytest.approx(sun.azimuth_deg, abs=2.5)  # half a stride, and a plan's lag
     assert setpoint.tilt_deg == pytest.approx(90 - sun.elevation_deg, abs=4)
     assert node.controller.irradiance_w_m2 == pytest.approx(300 * (690 / 333) ** (1 / 0.7), rel=0.01)
     assert 28 < setpoint.voltage_v < 29.5
@@ -61,11 +62,25 @@ def test_a_move_that_does_not_pay_is_not_made():
     assert (setpoint.azimuth_deg, setpoint.tilt_deg) == (120, 20)
 
 
+def test_a_passing_cloud_is_not_chased_flat():
+    node = Node(NOON_S - 3 * 3600)
+    sunny_deg = node.read(for_s=600).tilt_deg
+    assert node.read(DIM, for_s=20, every_s=1).tilt_deg > 0.7 * sunny_deg
+    assert node.read(DIM, for_s=1200).tilt_deg < 12
+
+
+def test_a_motor_that_does_not_move_teaches_no_false_lean():
+    node = Node(NOON_S - 4 * 3600, head="pyramid")
+    node.read(for_s=3600)
+    assert node.controller.calibration.lean_deg < 2
+
+
 def test_small_moves_are_saved_up():
     node = Node(min_move_deg=5)
     node.read(for_s=120)
-    azimuths = sorted({node.read(for_s=60).azimuth_deg for _ in range(40)})
-    assert len(azimuths) in (3, 4)
+    azimuths = sorted({node.read(for_s=60).azimuth_deg for _ in range(60)})
+    assert 3 <= len(azimuths) <= 6
+    assert min(b - a for a, b in pairwise(azimuths)) >= 5
 
 
 def test_plans_come_within_a_twentieth_of_a_percent_of_a_grid():
@@ -251,7 +266,13 @@ def maybe(low, high):
             st.floats(-1e4, 3e4),
             st.tuples(*[st.integers(0, 1023)] * 4),
             st.fixed_dictionaries(
-                {"module_temp_c": maybe(-70, 130), "azimuth_deg": maybe(-720, 720), "tilt_deg": maybe(-10, 100)},
+                {
+                    "module_temp_c": maybe(-70, 130),
+                    "voltage_v": maybe(-100, 2000),
+                    "current_a": maybe(-200, 200),
+                    "azimuth_deg": maybe(-720, 720),
+                    "tilt_deg": maybe(-10, 100),
+                },
                 optional={"wind_m_s": st.floats(0, 17)},
             ),
         ),

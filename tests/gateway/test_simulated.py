@@ -69,6 +69,19 @@ def test_a_simulated_node_sweeps_once_in_each_period_and_the_recording_replays(d
     assert seen.last("roof/health")["radio"]["confirmed"] > 30
 
 
+def test_sweeps_put_an_aged_panels_model_on_mqtt(daemon, broker):
+    seen = broker.watch()
+    running = daemon("[simulation]\nseries_resistance_factor = 1.8\n" + broker.toml, "--simulate", "--speed", 3000)
+    wait_for(lambda: seen.last("roof/model").get("sweeps", 0) >= 3)
+    running.finish()
+    label, learned = seen.all("roof/model")[0], seen.last("roof/model")
+    assert (learned["source"], learned["cells"]) == ("sweep", 60)
+    assert learned.keys() >= label.keys()
+    assert 0.40 < learned["parameters"]["R_s"] < 0.55
+    assert 0 < learned["standard_errors"]["R_s"] < 0.03
+    assert 0 < learned["nrmse_pct"] < 1.5
+
+
 def test_a_port_that_is_taken_is_named(broker):
     done = sunward("run", "--simulate", env=os.environ | {"SUNWARD_MQTT__PORT": str(broker.port)}, status=2)
     assert f"mqtt.port ({broker.port})" in done.stderr

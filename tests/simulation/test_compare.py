@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.harvest import run_day, share_pct
+from benchmarks.harvest import aim_pct, run_day, share_pct, target_pct
 from edge.config import Config
 from edge.simulation import climate
 from edge.simulation.compare import compare
@@ -8,9 +8,10 @@ from tests.support import LABEL, each_measured_day
 
 
 @each_measured_day
-def test_sunward_harvests_99_percent_of_the_best_possible(day):
-    outcomes = run_day(day, "pyramid")
-    assert 99 <= share_pct(outcomes, "sunward") < 100
+def test_a_crooked_mount_with_unequal_ldrs_meets_the_days_target_from_a_cold_start(day):
+    outcomes = run_day(day, "pyramid", seed=2)
+    assert target_pct(day) <= aim_pct(outcomes, "sunward") < 100
+    assert share_pct(outcomes, "sunward") > max(99, share_pct(outcomes, "computed-sun"))
     assert share_pct(outcomes, "fixed") < 90 < share_pct(outcomes, "ldr-difference") < 100
 
 
@@ -38,7 +39,7 @@ def test_each_mount_and_head_harvests_99_percent_anywhere(latitude, keys):
     assert 99 <= share_pct(morning(latitude, **keys), "sunward") <= 100
 
 
-def test_faults_that_the_controller_is_not_told_of_cost_it_energy():
-    outcomes = morning(36, heading_error_deg=40)
-    assert share_pct(outcomes, "sunward") < 98
+def test_a_mount_that_is_far_off_costs_the_computed_sun_energy_and_sunward_little():
+    outcomes = morning(36, heading_error_deg=30)
+    assert share_pct(outcomes, "computed-sun") < 95 < 98.5 < share_pct(outcomes, "sunward")
     assert outcomes["sunward"].motor_wh == pytest.approx(outcomes["sunward"].travel_deg * 6 / 3600)

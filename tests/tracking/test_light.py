@@ -9,8 +9,8 @@ from edge.simulation.rig import Head, plane_irradiance_w_m2, surface_frames
 from edge.simulation.sky import sky_at
 from edge.tracking import sun_position
 from edge.tracking.geometry import Pose, frame
-from edge.tracking.heads import counts_to_irradiance, make_head
-from edge.tracking.light import LightMeter
+from edge.tracking.heads import log_suns, make_head
+from edge.tracking.meter import LightMeter
 from tests.support import LYNGBY, NOON_S
 
 CLEAR, OVERCAST = (850, 880, 110), (180, 0, 180)
@@ -19,13 +19,13 @@ CLEAR, OVERCAST = (850, 880, 110), (180, 0, 180)
 def test_counts_follow_the_divider_law():
     sensor = SensorSettings(gamma=0.8, half_scale_w_m2=250)
     x = (np.array([0.0, 3, 250, 1100]) / 250) ** 0.8
-    assert counts_to_irradiance(1023 * x / (1 + x), sensor) == pytest.approx([0, 3, 250, 1100])
+    assert [250 * np.exp(log_suns(n, sensor)) for n in 1023 * x / (1 + x)] == pytest.approx([0, 3, 250, 1100], abs=1e-3)
 
 
 @pytest.mark.parametrize("head", ["pyramid", "baffle"])
 def test_light_from_the_upper_right_is_brightest_on_the_second_ldr(head):
     sun = frame(Pose(180, 40)) @ frame(Pose(195, 33))[2]
-    top_left, top_right, bottom_left, bottom_right = make_head(SensorSettings(head=head)).exposure(sun, sun).beam
+    top_left, top_right, bottom_left, bottom_right = make_head(SensorSettings(head=head)).beam(sun)
     assert top_right > max(top_left, bottom_right) > min(top_left, bottom_right) > bottom_left
 
 
@@ -39,6 +39,8 @@ def test_each_head_finds_the_irradiance_and_tells_clear_from_overcast(head, pose
     sensor, true_frame = SensorSettings(head=head), surface_frames(*np.array(pose, float))
     counts = Head(sensor, SimulationSettings(), 1).counts(true_frame, sky)
 
-    light = LightMeter(sensor, 0.2).measure(tuple(counts), frame(pose), sun_position(NOON_S, **LYNGBY), 1.0)
+    meter = LightMeter(sensor, 0.2)
+    meter.take(0.0, tuple(counts))
+    light = meter.split(0.0, frame(pose), sun_position(NOON_S, **LYNGBY))
     assert light.on(frame(pose)[2]) == pytest.approx(plane_irradiance_w_m2(true_frame[2], sky), rel=0.08)
     assert shares[0] < light.beam_share < shares[1]

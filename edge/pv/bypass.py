@@ -1,0 +1,48 @@
+"""A panel in uneven light: groups of cells in series, each with a diode that carries the current it cannot."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edge.arrays import Array
+from edge.pv.circuit import Circuit
+from edge.pv.double_diode import DoubleDiode
+
+
+@dataclass(frozen=True, slots=True)
+class Bypassed:
+    circuit: Circuit | DoubleDiode  # the whole panel in full light
+    shares: tuple[float, ...]  # of that light, on each group
+    drop_v: float  # across one group's diodes while they conduct
+
+    def voltage(self, current_a: Array) -> Array:
+        """Terminal voltage in V at each current."""
+        groups = replace(self.circuit, photocurrent=self.circuit.photocurrent * np.array(self.shares)[:, None])
+        return np.asarray(np.maximum(groups.voltage(current_a) / len(self.shares), -self.drop_v).sum(axis=0))
+
+    def hill_v(self, carrying: int, peak_v: float) -> float:
+        """The voltage with this many groups at their share of the whole panel's peak voltage, and the rest bypassed.
+
+        The P-V curve has a hill for each such number. This is at its top, or a little below where the light is uneven.
+        """
+        return carrying * peak_v / len(self.shares) - (len(self.shares) - carrying) * self.drop_v
+
+    def through(self, carrying: int, voltage_v: float, current_a: float) -> "Bypassed":
+        """The nearest shading that explains a point on that hill. The shares go from brightest to darkest."""
+        circuit, count = self.circuit, len(self.shares)
+        # The weakest group that carries the current holds it back, and has whatever voltage the others leave.
+        even = self._share(count * (voltage_v + (count - carrying) * self.drop_v) / carrying, current_a)
+        # A group that seems brighter than the brightest shares the voltage with others that were taken as bypassed.
+        least = current_a / float(circuit.photocurrent)
+        even = min(even, max(self.shares[0], least))
+        brighter = tuple(max(share, even) for share in self.shares[: carrying - 1])
+        others = replace(self, shares=(*brighter, *[0.0] * (count - len(brighter))))
+        left_v = voltage_v - float(others.voltage(np.array([current_a]))[0]) - self.drop_v
+        share = min(max(self._share(count * left_v, current_a), least), even)
+        return replace(self, shares=(*brighter, share, *(min(each, share) for each in self.shares[carrying:])))
+
+    def _share(self, voltage_v: float, current_a: float) -> float:
+        """Of the light, for an evenly lit panel that passes through this point."""
+        unlit = replace(self.circuit, photocurrent=0.0, resistance_series=0.0)
+        lost_a = -unlit.current(voltage_v + current_a * self.circuit.resistance_series)
+        return float((current_a + lost_a) / self.circuit.photocurrent)

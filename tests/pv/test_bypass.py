@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+
+from edge.config import PanelSettings, SimulationSettings
+from edge.pv import Label, Panel
+from edge.pv.bypass import Bypassed
+from edge.simulation.module import Module
+from tests.support import LABEL
+
+CIRCUIT = Panel.from_label(Label(**LABEL)).at(800.0, 40.0)
+SHADINGS = [(1, 1, 1), (1, 1, 0.3), (1, 0.6, 0.25), (0.9, 0.4, 0.4)]
+
+
+@pytest.mark.parametrize("shares", SHADINGS)
+def test_the_bypass_model_has_the_simulators_peak(shares):
+    module = Module.build(PanelSettings(**LABEL), SimulationSettings())
+    volts, amps = next(module.curves(800.0 * np.array([shares]), np.array([40.0])))
+    ours_v = Bypassed(CIRCUIT, shares, 0.5).voltage(amps)
+    assert (ours_v * amps).max() == pytest.approx((volts * amps).max(), rel=0.015)
+    assert ours_v[(ours_v * amps).argmax()] == pytest.approx(volts[(volts * amps).argmax()], abs=0.3)
+
+
+@pytest.mark.parametrize("shares", SHADINGS)
+def test_one_point_on_each_hill_gives_the_shading(shares):
+    amps = np.linspace(8, 0, 4000)
+    volts, model = Bypassed(CIRCUIT, shares, 0.5).voltage(amps), Bypassed(CIRCUIT, (1.0,) * 3, 0.5)
+    for hill in (1, 2, 3):
+        hill_v = model.hill_v(hill, CIRCUIT.max_power_point().voltage_v)
+        model = model.through(hill, hill_v, np.interp(hill_v, volts, amps))
+    assert model.shares == pytest.approx(shares, abs=0.04)

@@ -1,0 +1,93 @@
+"""Calibration in closed loop, against the simulator's faults."""
+
+import pickle
+from dataclasses import replace
+
+import pytest
+
+from benchmarks.mppt import config_for
+from edge.config import SensorSettings
+from edge.control import Controller
+from edge.files import panel_model
+from edge.simulation import climate
+from edge.simulation.node import SimulatedNode
+from edge.simulation.sky import skies
+from edge.tracking.calibration import WINDOW
+from edge.tracking.heads import log_suns
+from edge.tracking.ldrs import LdrWatch
+
+SITE = {"latitude": -33.9, "longitude": 18.4}
+
+
+def morning(hours=3, step_s=30, head="pyramid", spoil=lambda reading, since_s: reading, **faults):
+    """A clear one in the south; returns the controller, which must end on the sun."""
+    config = config_for(2, {"sensor": {"head": head}}, **{"heading_error_deg": 8, "lean_error_deg": 3} | faults)
+    config = config.model_copy(update={"site": config.site.model_copy(update=SITE)})
+    weather, day, _ = climate.default_weather(config.site)
+    from_s = climate.midnight_s(day, config.site) + 5.5 * 3600
+    node = SimulatedNode(config.site, config.node[0], config.simulation, anemometer=False)
+    controller = Controller(config.site, config.node[0], panel_model(config.node[0].panel))
+    for sky in skies(weather, config.site, from_s, from_s + hours * 3600, step_s):
+        for now in map(sky.instant, range(len(sky.time_s))):
+            node.obey(controller.step(spoil(node.advance(now, step_s), now.time_s - from_s)))
+    aim = node.rig.frames(node.axes)[2] @ now.sun
+    assert aim > 0.9965, "more than 4.8° from the sun"
+    return controller
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"step_s": 60},
+        {"head": "baffle"},
+        {"head": "flat", "step_s": 15},
+        {"ldrs_only": True},
+        {"ldr_gain_spread": 0.35},
+    ],
+    ids=str,
+)
+def test_a_morning_reveals_the_heading(keys):
+    assert morning(4, **keys).calibration.heading_error_deg == pytest.approx(8, abs=3)
+
+
+def test_the_gains_are_learned_against_each_other():
+    def weakened(reading, since_s):
+        x = (0.7**0.7) * reading.ldr[0] / (1023 - reading.ldr[0])
+        return replace(reading, ldr=(round(1023 * x / (1 + x)), *reading.ldr[1:]))
+
+    first, *others, _ = morning(spoil=weakened, ldr_gain_spread=0, ldr_gamma_spread=0).calibration.log_gains
+    assert [first - other for other in others] == pytest.approx([-0.357] * 3, abs=0.06)
+
+
+@pytest.mark.parametrize("fault", ["dead", "stuck", "saturated"])
+def test_tracking_goes_on_without_one_ldr_and_names_it(fault):
+    assert morning(ldr_fault=fault).ldr_faults == {"top-right": fault}
+
+
+def test_a_reflection_is_not_chased():
+    def glint(reading, since_s):
+        return replace(reading, ldr=(reading.ldr[0] + 120, *reading.ldr[1:])) if since_s > 9900 else reading
+
+    assert morning(spoil=glint).calibration.heading_error_deg == pytest.approx(
+        morning().calibration.heading_error_deg, abs=1
+    )
+
+
+def test_memory_stops_growing_once_the_window_is_full():
+    full, later = (len(pickle.dumps(morning(hours, 120))) for hours in (WINDOW * 120 / 3600 + 1, 9))
+    assert later < 1.05 * full
+
+
+def test_a_stuck_ldr_is_found_when_the_light_changes_and_freed_when_it_moves():
+    sensor = SensorSettings()
+    watch = LdrWatch(sensor)
+
+    def see(clock_s, *counts):
+        watch.observe(clock_s, counts, [log_suns(count, sensor) for count in counts])
+        return watch.faults[2]
+
+    assert [see(0, 700, 700, 700, 700), see(600, 701, 699, 700, 700)] == [None, None]
+    assert see(700, 673, 645, 700, 673) is None  # a baffle's walls shade three as the sun drifts to one corner
+    assert see(800, 500, 510, 701, 495) == "stuck"
+    assert see(900, 700, 700, 700, 700) == "stuck"
+    assert see(999, 600, 600, 600, 600) is None
