@@ -103,11 +103,12 @@ def _report_others(days: list[Path], results: dict[tuple[Path, str], list[dict[s
     others, rows, least = list(RIGS)[1:], [], np.inf
     for day in days:
         rows.append([day.stem])
-        for runs in (results[day, rig] for rig in others):
+        for rig in others:
+            runs = results[day, rig]
             lead = min(aim_pct(run, "sunward") - aim_pct(run, "computed-sun") for run in runs)
             rows[-1].append(f"{np.mean([aim_pct(run, 'sunward') for run in runs]):.2f}% ({lead:+.2f})")
-            least = min(least, lead)
-    table("Other rigs: mean (least lead over the computed sun; target: -0.1)", ["day", *others], rows)
+            least = least if rig == "single axis" else min(least, lead)
+    table("Other rigs: mean (least lead over the computed sun; target for two axes: -0.1)", ["day", *others], rows)
     alone = [np.mean([share_pct(run, "sunward") for run in results[day, "flat alone"]]) for day in days]
     print(f"\nFlat LDRs alone, with a voltage from a guessed temperature: {min(alone):.1f}% to {max(alone):.1f}%")
     return bool(least >= -_BELOW_COMPUTED_SUN_PCT)

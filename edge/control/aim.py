@@ -73,12 +73,12 @@ class Aim:
             Problem(panel, mount, light, cell_temp_c, drive.present), _direction(light.sun), low, high, self._rng
         ).axes
         # The plan's voltage is for the pose to come; the node gets that peak as it moves from reading to reading.
-        gap_deg, least_deg = best - drive.target, self._settings.min_move_deg
+        gap_deg, least_deg = best - drive.target, np.full(best.size, self._settings.min_move_deg)
         at_limit = (best == mount.low) | (best == mount.high)
         if calibration.aim_error_deg > _SURE_DEG and light.beam_share > _SUNNY_SHARE:
             # The same travel in fewer moves, from behind the sun to ahead of it: their gain shows the mount's error.
+            least_deg = np.where((low < best) & (best < high), np.maximum(least_deg, 0.6 * _STRIDE_DEG), least_deg)
             best = best + np.sign(gap_deg) * (np.abs(gap_deg) < _STRIDE_DEG) * _STRIDE_DEG / 2
-            least_deg = max(least_deg, 0.6 * _STRIDE_DEG)
         # Each start wears a motor, so an axis waits until its move is worth one. A last bit to a limit cannot grow.
         worthwhile = (np.abs(gap_deg) >= least_deg) | at_limit
         drive.target = np.clip(np.where(worthwhile, best, drive.target), low, high)

@@ -23,7 +23,7 @@ DARK_W_M2 = 1.0
 _DIM_SUNS = 0.03  # below this, a current sensor's offset and noise hide the peak
 _FAST_S = 1.0  # between faster readings the light changes evenly, and the LDRs would only add their noise
 _SHARPNESS, _SHADED_SHARPNESS = 20.0, 40.0
-_WANDER_PER_S = (0.0003**2, 0.0008**2, 0.0012**2)  # the trim's variance: with a thermometer, without, and in shade
+_SURE_WANDER, _WANDER, _SHADED_WANDER = 0.0001, 0.0006, 0.0012  # of the trim, in a root second
 _SHADED_SHARE = 0.8  # of the model's power, or of its voltage
 _NEW_TRIM, _NEW_LEVEL, _DISAGREEMENT_S = 0.03, 0.15, 10.0  # this far from the last sweep, for this long
 _VMP_OVER_VOC = 0.82
@@ -91,7 +91,7 @@ class PowerTracker:
             )
 
     def take(self, sweep: Sweep, conditions: Conditions) -> None:
-        """Learn from a sweep, and go to its peak. One that is no I-V curve only ends the request."""
+        """Learn from a sweep, and go to its peak. One that is not this panel's I-V curve only ends the request."""
         self.sweeps.arrived(conditions.clock_s, self._suns)
         self._trim.interrupt()
         if self._circuit is None:
@@ -100,6 +100,8 @@ class PowerTracker:
             try:
                 screened = screen(Curve(np.array(sweep.voltage_v), np.array(sweep.current_a)))
             except InputError:
+                return
+            if not self._learner.could_be_ours(screened.trace):
                 return
             learned = self._learner.learn(screened, conditions, self.panel)
         if learned:
@@ -122,7 +124,7 @@ class PowerTracker:
             elif self._measured_s == self._conditions.clock_s and self._suns >= _DIM_SUNS:
                 voltage_v *= 1 + self._trim.wobble
         self._sent_v = voltage_v, self._sent_v[0]
-        return round(voltage_v, 3), round(power_w, 3)
+        return max(round(voltage_v, 3), 0.001), round(power_w, 3)
 
     @property
     def _shaded(self) -> bool:
@@ -155,7 +157,7 @@ class PowerTracker:
             return False
         if all(abs(volts - sent_v) >= ARRIVED * sent_v for sent_v in self._sent_v):
             return False  # the node is at a limit of its own, or has no converter
-        self._trim.doubt(elapsed_s * _WANDER_PER_S[2 if shaded else not self._conditions.temperature_measured])
+        self._trim.doubt(elapsed_s * (_SHADED_WANDER if shaded else _SURE_WANDER if self._sure else _WANDER) ** 2)
         if change := self._yield.observe(level, self._peak_w, elapsed_s):
             self._surveyor.changed(clock_s, suddenly=change == "jump")
             self._trim.doubt((0.03 if change == "jump" else 0.007) ** 2)
@@ -191,7 +193,7 @@ class PowerTracker:
             voltage_v = learned.vmp_v
         suns = trace.scale_a / float(self.panel.at(REFERENCE_W_M2, conditions.cell_temp_c).photocurrent)
         self.illuminate(conditions._replace(irradiance_w_m2=conditions.irradiance_w_m2 or suns * REFERENCE_W_M2))
-        if self._circuit is None or power_w <= 0:
+        if self._circuit is None or min(voltage_v, power_w) <= 0:
             return
         self._surveyor.looked(conditions.clock_s)
         self._measured_s = self._agreed_s = conditions.clock_s

@@ -6,7 +6,7 @@ What the earlier sweeps showed is the next one's prior, so noise averages out wh
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from math import log, sqrt
+from math import isfinite, log, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from edge.fitting.circuits import SILICON_CELL_V
 from edge.fitting.measures import current_measures
 from edge.fitting.result import parameters_of
 from edge.fitting.screening import Screened
+from edge.fitting.trace import Trace
 from edge.pv import Circuit, DoubleDiode, Panel, PanelModel
 from edge.pv.anchoring import Anchor, de_soto_through
 from edge.pv.panel import MAX_SHUNT_RATIO, REFERENCE_W_M2
@@ -33,7 +34,8 @@ _LIGHT_ERROR = 0.04
 _THERMOMETER_ERROR_C, _GUESS_ERROR_C = 0.7, 12.0
 _DRIFT_S = 100 * 86400.0  # in which a panel may change by the whole of the first spreads
 _DRIFT_A_SWEEP = 1e-4
-_DIMMEST_SUNS = 0.05
+_DIMMEST_SUNS, _MOST_SUNS = 0.05, 4.0
+_VOC_SHARES = (0.25, 2.5)
 _MISSHAPEN = 0.005  # of Isc, beyond the noise: light shade, or light that changed during the sweep
 _DISAGREES = 40.0  # chi-squared, over that of the sweep's own best fit
 _TIE = 1e-4  # of Isc
@@ -80,8 +82,18 @@ class Learner:
         self._rival: _Belief | None = None
         self._clock_s = 0.0
 
+    def could_be_ours(self, trace: Trace) -> bool:
+        """Whether a panel anything like the first model could give this sweep; if not, its units are wrong."""
+        return _VOC_SHARES[0] < trace.scale_v / self._volts < _VOC_SHARES[1] and trace.scale_a < _MOST_SUNS * self._amps
+
     def learn(self, screened: Screened, conditions: Conditions, present: PanelModel) -> Learned | None:
         """The better model, if this sweep gives one. A stepped sweep never does."""
+        try:
+            return self._learn(screened, conditions, present)
+        except (ArithmeticError, ValueError):  # a fit that strays overflows, or turns singular
+            return None
+
+    def _learn(self, screened: Screened, conditions: Conditions, present: PanelModel) -> Learned | None:
         trace = screened.trace
         if screened.stepped or trace.scale_a < _DIMMEST_SUNS * self._amps or trace.peak == 0:
             return None
@@ -116,10 +128,11 @@ class Learner:
             if self._belief.sweeps and not confirmed:
                 self._rival = step.belief
                 return None
-        self._belief, self._rival = step.belief, None
-        if _is_better(present, step.circuit, conditions.cell_temp_c, misses):
+        learned = self._learned(step, screened, quick)
+        if not _is_sound(learned):
             return None
-        return self._learned(step, screened, quick)
+        self._belief, self._rival = step.belief, None
+        return None if _is_better(present, step.circuit, conditions.cell_temp_c, misses) else learned
 
     def _panel(self, x: Array) -> Panel:
         light, knee, a, series, leak, beta = x.T[:6, :, None] if x.ndim > 1 else x[:6].tolist()
@@ -194,6 +207,14 @@ class Learner:
         misses_w = top.voltage_v * (top.current_a - step.circuit.current(top.voltage_v))
         follows = top.v.size > 2 and np.sqrt(np.square(misses_w).mean()) < 0.003 * (pmp_w + self._amps * self._volts)
         return Learned(panel, vmp_v if follows else None, summary)
+
+
+def _is_sound(learned: Learned) -> bool:
+    """A model must give a peak in any light and heat that a reading can report."""
+    numbers = [*learned.summary.values(), *learned.summary["standard_errors"].values()]
+    peaks_v = [learned.panel.at(w_m2, c).max_power_point().voltage_v for w_m2 in (1.0, 5000.0) for c in (-70.0, 130.0)]
+    finite = all(isfinite(number) for number in numbers if isinstance(number, float))
+    return finite and all(0 < peak_v < 2 * learned.summary["voc_v"] for peak_v in peaks_v)
 
 
 def _is_better(

@@ -27,6 +27,7 @@ class LdrWatch:
         self._sensor = sensor
         self._brightest = log(_BRIGHTEST_W_M2 / sensor.half_scale_w_m2)
         self._spells: list[_Spell] = []
+        self.shadowed = [False] * 4  # turned from the sun, and so free to stay still while the others change
         self.faults: list[str | None] = [None] * 4
 
     def stuck_since_s(self, ldr: int) -> float:
@@ -41,7 +42,7 @@ class LdrWatch:
                 spell.low, spell.high = min(spell.low, own), max(spell.high, own)
                 if spell.high - spell.low > _NOISE_COUNTS:
                     spell = self._spells[ldr] = _Spell(clock_s, counts, own)
-            if not spell.stuck and clock_s - spell.since_s >= _STILL_S:
+            if not spell.stuck and not self.shadowed[ldr] and clock_s - spell.since_s >= _STILL_S:
                 spell.stuck = self._left_behind(ldr, counts)
             if seen[ldr] >= self._brightest or own >= FULL_SCALE_COUNTS:
                 self.faults[ldr] = "saturated"
@@ -58,4 +59,5 @@ class LdrWatch:
         if len(others) < 2 or any(abs(counts[other] - spell.first[other]) < least for other in others):
             return False
         changes = [log_suns(counts[n], self._sensor) - log_suns(spell.first[n], self._sensor) for n in others]
+        spell.first = counts  # if they differ, the mount has moved, and the comparison starts again
         return min(changes) > 0.65 * max(changes) or max(changes) < 0.65 * min(changes)

@@ -88,13 +88,10 @@ class LightMeter:
         direction, zenith, height = np.dot(vector, calibration.turn), calibration.turn[2], max(vector[2], 0.0)
         sky, ground = self._head.diffuse(frame.dot(zenith))
         lit_ground = calibration.albedo * ground
-        exposures = np.array(
-            [
-                self._head.beam(frame.dot(direction)) + height * lit_ground,
-                sky + lit_ground,
-                2 * abs(sky * ground) ** 0.5,
-            ]
-        )
+        beam = self._head.beam(frame.dot(direction))
+        half = max(beams := beam.tolist()) / 2
+        self._watch.shadowed = [each < half for each in beams]
+        exposures = np.array([beam + height * lit_ground, sky + lit_ground, 2 * abs(sky * ground) ** 0.5])
         totals = np.array(corrected := self._corrected()) - np.log(
             _MIXES.dot(exposures if len(usable) == 4 else exposures[:, usable])
         )

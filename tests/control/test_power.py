@@ -164,7 +164,11 @@ VALUES = st.floats(-100, 200) | st.floats(0, 40) | st.sampled_from([0.0, 1e-300]
 
 
 @settings(max_examples=60)
-@given(st.lists(st.tuples(VALUES, VALUES), min_size=1, max_size=30), st.floats(1e-3, 20), st.floats(-70, 130))
+@given(
+    st.lists(st.tuples(VALUES, VALUES), min_size=1, max_size=30),
+    st.floats(1e-3, 3) | st.floats(3, 50),
+    st.floats(-70, 130),
+)
 def test_no_sweep_breaks_the_controller(points, scale, temp_c):
     node = Node()
     node.read()
@@ -172,4 +176,4 @@ def test_no_sweep_breaks_the_controller(points, scale, temp_c):
     scaled = replace(good, voltage_v=tuple(scale * volts for volts in good.voltage_v), module_temp_c=temp_c)
     for sweep in (Sweep(1, node.time_s, *zip(*points, strict=True)), scaled):
         to_line([to_json(node.controller.step(sweep)), node.controller.learned_model])
-        assert 0 < node.read(voltage_v=points[0][0], current_a=points[0][1]).voltage_v < 2000
+        assert 0 < node.read(voltage_v=points[0][0], current_a=points[0][1], module_temp_c=-70).voltage_v < 200
