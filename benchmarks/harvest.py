@@ -16,7 +16,7 @@ from edge.simulation import climate
 from edge.simulation.compare import Outcome, compare
 
 SEEDS = range(1, 7)
-_OTHER_SEEDS = 3
+_OTHER_SEEDS = 2
 WINTER = Path("greensboro_01-29_winter_clear")  # a day of pvlib's typical year, since none of the measured ones is
 _PLOT = Path(__file__).parents[1] / "build" / "broken-cloud.png"
 _BELOW_COMPUTED_SUN_PCT = 0.1

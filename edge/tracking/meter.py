@@ -20,6 +20,7 @@ _PRIOR_SPREAD = 0.7  # of the log ratio, among skies of one brightness
 _MISMATCH_MEMORY_S = 1800.0
 _MISMATCH_MARGIN = 4.0  # the part of a mismatch that mimics another split leaves no residue
 _SHAPE_MARGIN = 1.5  # one reading's errors do not average out, as a window's do
+_GROSS = 25.0  # chi-squared
 _SPLIT_PERIOD_S = 1.0  # faster readings only scale the last split
 _NEW_LEVEL = 0.1
 
@@ -148,12 +149,13 @@ class LightMeter:
         """Beam and sky, from each LDR's ln(beam + sky) under each split."""
         unknown = _MISMATCH_MARGIN * self._mismatch + self.calibration.ratio_variance
         inverses = [1 / (_SHAPE_MARGIN**2 * self._variance(ldr) + unknown) for ldr in self._usable]
-        weights, whole = np.array(inverses), sum(inverses)
-        levels = totals.dot(weights) / whole
-        misfits = np.square(totals - levels[:, None]).dot(weights)
-        if (spare := len(inverses) - 2) > 0:  # two values are fitted
+        levels, misfits = _fitted(totals, inverses)
+        least = float(misfits[misfits.argmin()])
+        if least > _GROSS and len(inverses) == 4 and (others := _without_one(totals, inverses, height)):
+            levels, misfits = others
+        elif (spare := len(inverses) - 2) > 0:  # two values are fitted
             self._watched_s = min(self._watched_s + max(elapsed_s, 1e-3), _MISMATCH_MEMORY_S)
-            residue = float(misfits[misfits.argmin()]) * len(inverses) / whole / spare
+            residue = least * len(inverses) / sum(inverses) / spare
             self._mismatch += min(elapsed_s / self._watched_s, 1) * (residue - self._mismatch)
         total_w_m2 = np.exp(levels)
         air_mass = 1 / (height + 0.025 * exp(-11 * height))  # Rozenberg (1966)
@@ -166,3 +168,20 @@ class LightMeter:
         beam_w_m2, sky_w_m2, _ = (odds * total_w_m2).dot(_MIXES).tolist()
         all_odds = sum(odds.tolist())
         return beam_w_m2 / all_odds, sky_w_m2 / all_odds
+
+
+def _fitted(totals: Array, inverses: list[float]) -> tuple[Array, Array]:
+    """For each split, the LDRs' mean, weighed by their inverse variances, and its chi-squared."""
+    weights = np.array(inverses)
+    levels = totals.dot(weights) / sum(inverses)
+    return levels, np.square(totals - levels[:, None]).dot(weights)
+
+
+def _without_one(totals: Array, inverses: list[float], height: float) -> tuple[Array, Array] | None:
+    """The fit of three LDRs that agree on a likely sky, when the fourth has a reflection or a shadow on it."""
+
+    def surprise(fit: tuple[Array, Array]) -> float:
+        return float((fit[1] + np.square((_LOG_RATIOS - usual_log_ratio(fit[0], height)) / _PRIOR_SPREAD)).min())
+
+    best = min((_fitted(totals, [*inverses[:n], 0.0, *inverses[n + 1 :]]) for n in range(4)), key=surprise)
+    return best if surprise(best) < _GROSS / 2 else None
