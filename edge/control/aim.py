@@ -69,10 +69,9 @@ class Aim:
         drive, mount = self._drive, self._drive.mount
         # Backtracking goes by the configured rows: a degree of error in a learned turn would cost more than it gains.
         low, high = mount.limits(*suns)
-        best = plan(
-            Problem(panel, mount, light, cell_temp_c, drive.present), _direction(light.sun), low, high, self._rng
-        ).axes
+        problem = Problem(panel, mount, light, cell_temp_c, drive.present)
         # The plan's voltage is for the pose to come; the node gets that peak as it moves from reading to reading.
+        best = plan(problem, _direction(light.sun), low, high, self._rng).axes
         gap_deg, least_deg = best - drive.target, np.full(best.size, self._settings.min_move_deg)
         at_limit = (best == mount.low) | (best == mount.high)
         if calibration.aim_error_deg > _SURE_DEG and light.beam_share > _SUNNY_SHARE:

@@ -15,6 +15,7 @@ from edge.simulation.stand import Stand, Trace
 # Unless the config says otherwise, the profiles run on an aged, dusty panel.
 AGED = {"series_resistance_factor": 1.8, "soiling": 0.06, "thermometer_error_c": -3.0}
 PLOT_STEP_S = 0.5
+_MOST_GROUPS = 12  # a true curve costs time by the square of their number
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Score:
 
 
 def stretches(profile: str, node: NodeSettings, seed: int) -> list[Stretch]:
-    return PROFILES[profile](max(node.panel.bypass_diodes, 1), np.random.default_rng([seed, 3]))
+    return PROFILES[profile](min(max(node.panel.bypass_diodes, 1), _MOST_GROUPS), np.random.default_rng([seed, 3]))
 
 
 def set_up(config: Config, node: NodeSettings, stretch: Stretch) -> tuple[Stand, Controller]:

@@ -93,9 +93,8 @@ class LightMeter:
         half = max(beams := beam.tolist()) / 2
         self._watch.shadowed = [each < half for each in beams]
         exposures = np.array([beam + height * lit_ground, sky + lit_ground, 2 * abs(sky * ground) ** 0.5])
-        totals = np.array(corrected := self._corrected()) - np.log(
-            _MIXES.dot(exposures if len(usable) == 4 else exposures[:, usable])
-        )
+        corrected = self._corrected()
+        totals = np.array(corrected) - np.log(_MIXES.dot(exposures if len(usable) == 4 else exposures[:, usable]))
         if sun.elevation_deg <= 0:
             beam_w_m2, sky_w_m2 = 0.0, exp(totals[0].mean())
         else:
