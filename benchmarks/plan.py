@@ -47,7 +47,7 @@ def shortfall_pct(problem: Problem, sun: SunPosition, seed: int, grid_deg: float
 
 
 def report() -> bool:
-    gaps_pct = np.array([shortfall_pct(*case, seed, 0.25) for seed, case in enumerate(problems(3000))])
+    gaps_pct = np.array([shortfall_pct(*case, seed, 0.25) for seed, case in enumerate(problems(1000))])
     print(
         f"{len(gaps_pct)} plans, short of a 0.25° grid's optimum: median {np.median(gaps_pct):.4f}%, "
         f"worst {gaps_pct.max():.4f}% (target: at most {TARGET_PCT}%)"

@@ -17,6 +17,8 @@ from edge.tracking.sun import SunPosition
 PAYBACK_S = 900.0  # a move must earn its motor energy within this time
 _POPULATION = 160
 _ROUNDS = ((inf, 2), (18.0, 2), (4.0, 3))  # how many degrees each box reaches, and its generations
+_LEANS = np.linspace(0, 1.1, 12)  # of the sun's zenith angle
+_LEVELS = np.linspace(0, 1, 7) ** 0.5  # from the dimmest starting pose to the brightest
 _VOLTAGE_REACH = 0.005
 
 
@@ -54,7 +56,7 @@ def plan(problem: Problem, sun: SunPosition, low: Array, high: Array, rng: np.ra
     # DS mostly moves one coordinate at a time, so the voltage is searched as a multiple of one that follows
     # the light. Otherwise a better pose would lose to a worse one whose voltage happened to suit it.
     start_w_m2 = problem.irradiance_w_m2(poses)
-    levels_w_m2 = np.sort(np.append(start_w_m2, 1.5 * start_w_m2.max()))
+    levels_w_m2 = np.append(start_w_m2.min() + _LEVELS * np.ptp(start_w_m2), 1.5 * start_w_m2.max())
     peaks_v = [problem.panel.at(w_m2, problem.cell_temp_c).max_power_point().voltage_v for w_m2 in levels_w_m2.tolist()]
 
     def evaluate(rows: Array) -> tuple[Array, Array, Array]:
@@ -83,10 +85,18 @@ def plan(problem: Problem, sun: SunPosition, low: Array, high: Array, rng: np.ra
 
 
 def _starting_poses(problem: Problem, sun: SunPosition, low: Array, high: Array) -> Array:
-    """One on each hill: staying, level, leaning toward the sun, and both ends for a sun that is out of range."""
+    """Near the top of each hill, since the first round has little time to tell two of a height apart.
+
+    The hills are: staying, leaning toward the sun on any turn of the cable, and the ends, for a sun out of range.
+    """
     mount, present = problem.mount, problem.present
-    wishes = [Pose(mount.pose(present).azimuth_deg, 0.0)]
-    wishes += [Pose(sun.azimuth_deg, share * (90 - sun.elevation_deg)) for share in (0.25, 0.5, 0.75, 1.0)]
-    poses = [present, *(mount.facing(wish, present) for wish in wishes)]
-    poses += [np.append(end[:1], poses[-2][1:]) for end in (low, high)]
-    return np.asarray(np.clip(poses, low, high))
+    tilts_deg = _LEANS * (90 - sun.elevation_deg)
+    if present.size < 2:
+        wishes = [mount.facing(Pose(sun.azimuth_deg, tilt_deg), present) for tilt_deg in tilts_deg[::2].tolist()]
+        return np.asarray(np.clip([present, *wishes, low, high], low, high))
+    turns_deg = [turn for turn in (sun.azimuth_deg + 360 * n for n in (-1, 0, 1)) if low[0] < turn < high[0]]
+    azimuths_deg = [present[0], low[0], high[0], *turns_deg]
+    # In dim light the best turn stops short of the sun.
+    azimuths_deg += [turn + share * (present[0] - turn) for turn in turns_deg for share in (0.1, 0.25)]
+    poses = np.column_stack([np.repeat(azimuths_deg, tilts_deg.size), np.tile(tilts_deg, len(azimuths_deg))])
+    return np.asarray(np.vstack([present, poses]).clip(low, high))

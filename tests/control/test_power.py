@@ -149,7 +149,7 @@ def test_a_node_that_cannot_sweep_is_asked_ever_less_often():
 @pytest.mark.parametrize("region", REGIONS)
 @pytest.mark.parametrize("shade", [False, True])
 def test_a_power_limit_is_held_to_a_percent_within_five_seconds(region, shade):
-    assert np.percentile(limit_errors_pct(region, 1, 120.0, shade=shade), 99) < 1
+    assert np.percentile(np.abs(limit_errors_pct(region, 1, 120.0, shade=shade)), 99) < 1
 
 
 @pytest.mark.parametrize("region", REGIONS)
