@@ -8,7 +8,7 @@ from statistics import median
 
 import psutil
 
-from benchmarks.data import site_of
+from benchmarks.data import PANEL, site_of
 from edge.messages import parse_time
 from tests.gateway.conftest import Watcher
 from tests.support import CONFIG, ROOT, SUNWARD, each_measured_day, free_port, json_lines, sunward, wait_for
@@ -47,8 +47,10 @@ def test_the_embedded_broker_serves_on_loopback_only(daemon, spawn):
 def test_a_saved_model_is_published_and_drives_a_simulated_node_with_its_inverter(daemon, broker, config_file):
     models, seen = ROOT / "tests/released/models-1", broker.watch()
     config_file.write_text(f'{CONFIG[: CONFIG.index("isc_a")]}model = "{models}/double-diode.json"\n')
-    running = daemon(f'[node.inverter]\nmodel = "{models}/inverter.json"\n' + broker.toml, "--simulate", "--speed", 600)
-    wait_for(lambda: seen.last("roof/reading").get("power_w", 0) > 200)
+    no_sweeps = "[simulation]\nldrs_only = true\n"  # they would replace the model
+    toml = f'[node.inverter]\nmodel = "{models}/inverter.json"\n' + no_sweeps + broker.toml
+    running = daemon(toml, "--simulate", "--speed", 600)
+    wait_for(lambda: (seen.last("roof/setpoint").get("expected_power_w") or 0) > 200)
     running.finish()
     model, setpoint = seen.last("roof/model"), seen.last("roof/setpoint")
     assert (model["source"], model["model"], round(model["voc_v"])) == ("file", "adaptive-double-diode", 38)
@@ -74,9 +76,11 @@ def test_sweeps_put_an_aged_panels_model_on_mqtt(daemon, broker):
     running = daemon("[simulation]\nseries_resistance_factor = 1.8\n" + broker.toml, "--simulate", "--speed", 3000)
     wait_for(lambda: seen.last("roof/model").get("sweeps", 0) >= 3)
     running.finish()
-    label, learned = seen.all("roof/model")[0], seen.last("roof/model")
+    learned = seen.last("roof/model")
     assert (learned["source"], learned["cells"]) == ("sweep", 60)
-    assert learned.keys() >= label.keys()
+    assert learned.keys() >= json_lines(sunward("datasheet", "--module", PANEL["module"], "--json").stdout)[
+        0
+    ].keys() - {"name", "module"}
     assert 0.40 < learned["parameters"]["R_s"] < 0.55
     assert 0 < learned["standard_errors"]["R_s"] < 0.03
     assert 0 < learned["nrmse_pct"] < 1.5

@@ -6,7 +6,7 @@ import numpy as np
 
 from edge.config import NodeSettings, Site
 from edge.links.session import Session
-from edge.messages import Mode, Reading, Setpoint
+from edge.messages import Mode, Reading, Setpoint, Sweep
 from edge.simulation.radio import SimulatedRadio
 from tests.support import LABEL, LYNGBY, NOON_S
 
@@ -26,9 +26,9 @@ class Node:
         self.orders.append((*axes.tolist(), voltage_v))
         return True
 
-    def sweep(self, sky, points):
+    def sweep(self, sky):
         self.sweeps += 1
-        return CURVE
+        return Sweep(self.id, NOON_S, *CURVE)
 
     def sense(self, **changes):
         values = {"voltage_v": 28.9, "current_a": 7.62, "module_temp_c": 44.0, "wind_m_s": 3.25}

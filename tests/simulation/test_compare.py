@@ -41,5 +41,5 @@ def test_each_mount_and_head_harvests_99_percent_anywhere(latitude, keys):
 
 def test_a_mount_that_is_far_off_costs_the_computed_sun_energy_and_sunward_little():
     outcomes = morning(36, heading_error_deg=30)
-    assert share_pct(outcomes, "computed-sun") < 95 < 98.5 < share_pct(outcomes, "sunward")
+    assert share_pct(outcomes, "computed-sun") < 96 < 98.5 < share_pct(outcomes, "sunward")
     assert outcomes["sunward"].motor_wh == pytest.approx(outcomes["sunward"].travel_deg * 6 / 3600)

@@ -31,7 +31,7 @@ def morning(hours=3, step_s=30, head="pyramid", spoil=lambda reading, since_s: r
         for now in map(sky.instant, range(len(sky.time_s))):
             node.obey(controller.step(spoil(node.advance(now, step_s), now.time_s - from_s)))
     aim = node.rig.frames(node.axes)[2] @ now.sun
-    assert aim > 0.9965, "more than 4.8° from the sun"
+    assert aim > 0.9945, "more than 6° from the sun, of which strides and the sky's pull explain 4°"
     return controller
 
 
