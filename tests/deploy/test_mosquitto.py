@@ -1,0 +1,144 @@
+"""The example brokers and their bridge, with Mosquitto's own clients."""
+
+import re
+import signal
+import socket
+import ssl
+import subprocess
+
+import pytest
+
+from edge.messages import MAX_LINE_BYTES
+from tests.deploy.support import (
+    BY_CERTIFICATE,
+    EXAMPLES,
+    HISTORY,
+    PLAIN,
+    SET,
+    SETPOINT,
+    TLS,
+    as_telegraf,
+    wait_for_bridge,
+)
+from tests.support import wait_for
+
+
+@pytest.mark.parametrize("port", [PLAIN, TLS])
+def test_only_a_known_user_with_the_password_gets_in(central, port):
+    assert not central.publish("shed", HISTORY, port=port)
+    assert "Not authorized" in central.publish(None, HISTORY, port=port)
+    assert "Not authorized" in central.publish("shed", HISTORY, port=port, flags=["-P", "wrong"])
+
+
+def test_passwords_in_the_clear_stay_on_loopback():
+    for path in EXAMPLES.glob("*.conf"):
+        for address, settings in re.findall(r"(?ms)^listener \d+ ?(\S*)(.*?)(?=^listener|\Z)", path.read_text()):
+            assert address == "127.0.0.1" or "\ncertfile " in settings, path
+
+
+def test_a_certificate_stands_for_the_user_that_it_names(central, certificates):
+    shown = ["--cert", certificates / "shed.crt", "--key", certificates / "shed.key"]
+    assert not central.publish(None, HISTORY, port=BY_CERTIFICATE, flags=shown)
+    assert "Not authorized" in central.publish("operator", "sunward/barn/roof/set", port=BY_CERTIFICATE, flags=shown)
+    assert central.publish("shed", HISTORY, port=BY_CERTIFICATE)
+
+
+def test_the_certificates_pass_the_strict_checks_of_python_3_13(central, certificates):
+    context = ssl.create_default_context(cafile=certificates / "ca.crt")
+    context.verify_flags |= ssl.VERIFY_X509_STRICT
+    with socket.create_connection(("127.0.0.1", central.ports[TLS])) as plain:
+        context.wrap_socket(plain, server_hostname="localhost").close()
+
+
+def test_a_key_is_private_and_is_never_replaced(certificates):
+    key = (certificates / "shed.key").read_bytes()
+    again = subprocess.run([EXAMPLES / "make-certificate.sh", "shed"], cwd=certificates, capture_output=True)
+    assert (again.returncode, (certificates / "shed.key").read_bytes()) == (2, key)
+    assert {path.stat().st_mode & 0o777 for path in certificates.glob("*.key")} == {0o600}
+
+
+def test_each_user_writes_only_what_its_role_allows(central):
+    allowed = {
+        "shed": {"sunward/shed/status", HISTORY, SETPOINT, SET},
+        "barn": {"sunward/barn/status", "sunward/barn/roof/set"},
+        "operator": {SET, "sunward/barn/roof/set"},
+        "viewer": set(),
+        "telegraf": set(),
+    }
+    for user, own in allowed.items():
+        topics = set().union(*allowed.values(), {f"sunward/{user}/status", "elsewhere"})
+        assert {topic for topic in topics if not central.publish(user, topic)} == own, user
+
+
+def test_a_gateway_reads_only_its_own_commands_and_a_viewer_reads_all(central):
+    gateway, viewer = central.listen("shed", "#"), central.listen("viewer", "#")
+    posts = [("barn", "sunward/barn/status"), ("operator", "sunward/barn/roof/set"), ("shed", HISTORY)]
+    for user, topic in [*posts, ("operator", SET)]:
+        central.publish(user, topic)
+    wait_for(lambda: gateway.on(SET) and viewer.on(SET))
+    assert (len(gateway.posts()), len(viewer.posts())) == (1, 4)
+
+
+def test_the_largest_sweep_passes_and_a_megabyte_does_not(central):
+    viewer, topic = central.listen("viewer", "#"), "sunward/shed/roof/sweep"
+    central.publish("shed", topic, "x" * 2**20)
+    central.publish("shed", topic, "x" * MAX_LINE_BYTES)
+    assert len(wait_for(lambda: viewer.on(topic))[0]) == MAX_LINE_BYTES
+
+
+def test_history_crosses_the_bridge_with_no_gap_though_both_brokers_restart(central, local):
+    telegraf = as_telegraf(central)
+    local.publish("shed", HISTORY, 0)
+    wait_for(lambda: telegraf.on(HISTORY))
+    telegraf.kill()
+    central.stop()
+    local.publish("shed", HISTORY, *range(1, 1200))  # more than Mosquitto queues by default
+    local.stop()
+    local.start()
+    local.publish("shed", HISTORY, *range(1200, 1440))
+    central.start()
+    wait_for(lambda: central.process.output().count("Sending PUBACK to shed-history") >= 1439)
+    telegraf = as_telegraf(central)
+    wait_for(lambda: "1439" in telegraf.on(HISTORY))
+    assert set(map(int, telegraf.on(HISTORY))) >= set(range(1, 1440))
+
+
+def test_state_goes_up_the_bridge_and_a_command_comes_down(central, local):
+    gateway, viewer = local.listen("shed", "sunward/shed/+/set"), central.listen("viewer", "#")
+    leaves = ("availability", "reading", "setpoint", "sweep", "model", "health", "response")
+    topics = ["sunward/shed/status", *(f"sunward/shed/roof/{leaf}" for leaf in leaves)]
+    for topic in topics:
+        local.publish("shed", topic)
+    central.publish("operator", SET, "stow")
+    wait_for(lambda: gateway.on(SET) == ["stow"] and all(map(viewer.on, topics)))
+    assert viewer.on("sunward/shed/bridge") == ["1"]
+
+
+def test_a_command_for_a_gateway_that_is_cut_off_never_arrives(central, local):
+    gateway = local.listen("shed", "sunward/shed/+/set")
+    central.stop()
+    wait_for(lambda: "shed-live closed" in local.process.output() or "shed-live disc" in local.process.output())
+    local.process.send_signal(signal.SIGSTOP)  # so that the operator is back first
+    central.start()
+    assert not central.publish("operator", SET, "stale")
+    local.process.send_signal(signal.SIGCONT)
+    wait_for_bridge(central)
+    central.publish("operator", SET, "fresh")
+    assert wait_for(lambda: gateway.on(SET)) == ["fresh"]
+
+
+def test_of_an_outages_setpoints_only_the_present_one_goes_up(central, local):
+    central.stop()
+    wait_for(lambda: "shed-live closed" in local.process.output() or "shed-live disc" in local.process.output())
+    local.publish("shed", SETPOINT, *range(10), flags=["-r"])
+    central.start()
+    viewer = central.listen("viewer", SETPOINT)
+    assert wait_for(lambda: viewer.on(SETPOINT)) == ["9"]
+    assert len(re.findall(f"Received PUBLISH .*{SETPOINT}", central.process.output())) == 1
+
+
+def test_the_centre_learns_that_a_bridge_is_down(central, local):
+    viewer = central.listen("viewer", "sunward/shed/bridge")
+    wait_for(lambda: viewer.on("sunward/shed/bridge") == ["1"])
+    local.process.kill()
+    wait_for(lambda: viewer.on("sunward/shed/bridge") == ["1", "0"])
