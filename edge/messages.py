@@ -11,7 +11,7 @@ from edge.errors import InputError, suggest
 FULL_SCALE_COUNTS = 1023
 MAX_LINE_BYTES = 256 * 1024  # holds a sweep of 10,000 points
 FIRST_DATE_S = 1e8  # 1973; a smaller number of seconds is an uptime or a row count, not a date
-_LAST_TIME_S = 4_102_444_800  # the year 2100; anything later is milliseconds or noise
+LAST_TIME_S = 4_102_444_800  # the year 2100; anything later is milliseconds or noise
 
 
 class Mode(StrEnum):
@@ -33,6 +33,10 @@ class Reading:
     azimuth_deg: float | None = None
     tilt_deg: float | None = None
     wind_m_s: float | None = None
+
+    @property
+    def power_w(self) -> float | None:
+        return None if self.voltage_v is None or self.current_a is None else self.voltage_v * self.current_a
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +68,25 @@ class Silence:
     time_s: float
 
 
-Message = Reading | Sweep | Command | Silence
+@dataclass(frozen=True, slots=True)
+class ClockStep:
+    """The gateway's word that its clock has been set, so that no timer takes that for time gone by."""
+
+    node: int
+    time_s: float  # by the new setting
+    clock_step_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Resume:
+    """What a controller had in memory at `time_s`, before the gateway stopped."""
+
+    node: int
+    time_s: float
+    resume: dict[str, Any]
+
+
+Message = Reading | Sweep | Command | Silence | ClockStep | Resume
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,7 +100,7 @@ class Setpoint:
     expected_power_w: float | None
     sweep: bool = False
     rotation_deg: float | None = None  # a single axis only
-    reason: str | None = None  # in stow and fault only
+    reason: str | None = None  # in stow and fault, and while the clock is not believed
     expected_ac_power_w: float | None = None  # with an inverter model only
 
 
@@ -98,12 +120,7 @@ _COMMAND_KEYS = ("id", "mode", "azimuth_deg", "tilt_deg", "power_limit_w", "swee
 
 def parse_message(line: str, now_s: float | None = None) -> Message:
     """One JSON line to a message, or `InputError`. `now_s` stands in for a missing time."""
-    try:
-        raw = json.loads(line)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"not JSON ({getattr(error, 'msg', 'too long or too deep')}). Send one object a line."
-        ) from None
+    raw = parse_json(line, "Send one object a line.")
     if not isinstance(raw, dict):
         raise InputError('not a JSON object. Send one like {"node": 1, "ldr": [690, 684, 671, 668]}.')
     raw = {key.lower(): value for key, value in raw.items()}  # "Wind_m_s" must not pass for no anemometer
@@ -114,12 +131,24 @@ def parse_message(line: str, now_s: float | None = None) -> Message:
         raise InputError(f"node must be a node's id, a whole number, not {_shown(node)}.")
     time_s = parse_time(now_s if raw.get("time") is None else raw["time"])
     if raw.get("command") is not None:
-        return _command(node, time_s, raw["command"])
+        return parse_command(node, time_s, raw["command"])
     if raw.get("silent") is True:
         return Silence(node, time_s)
+    if "ldr" not in raw and "clock_step_s" in raw:
+        return ClockStep(node, time_s, _number("clock_step_s", raw["clock_step_s"], -LAST_TIME_S, LAST_TIME_S))
+    if "ldr" not in raw and isinstance(raw.get("resume"), dict):
+        return Resume(node, time_s, raw["resume"])
     if raw.get("sweep") not in (None, False):
         return _sweep(node, time_s, raw)
     return Reading(node, time_s, parse_counts(raw.get("ldr")), *(_optional(raw, key) for key in _SENSORS))
+
+
+def parse_json(text: str | bytes, remedy: str) -> object:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        cause = "not UTF-8" if isinstance(error, UnicodeError) else getattr(error, "msg", "too long or too deep")
+        raise InputError(f"not JSON ({cause}). {remedy}") from None
 
 
 def plausible(key: str, value: float) -> bool:
@@ -141,7 +170,7 @@ def parse_time(value: object) -> float:
             value = float(value)
         except ValueError:
             value = _iso_seconds(str(value).strip())
-    if type(value) not in (int, float) or not 0 <= value < _LAST_TIME_S:  # type: ignore[operator]
+    if type(value) not in (int, float) or not 0 <= value < LAST_TIME_S:  # type: ignore[operator]
         raise InputError(
             f"time must be ISO 8601 with an offset, or Unix seconds, from 1970 to 2099, not {_shown(value)}."
         )
@@ -203,7 +232,7 @@ def _sweep(node: int, time_s: float, raw: dict[str, Any]) -> Sweep:
     )
 
 
-def _command(node: int, time_s: float, raw: object) -> Command:
+def parse_command(node: int, time_s: float, raw: object) -> Command:
     if not isinstance(raw, dict):
         raise InputError(f'command must be an object such as {{"mode": "stow"}}, not {_shown(raw)}.')
     for key in raw:

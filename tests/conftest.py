@@ -10,10 +10,14 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def no_overrides_from_the_developers_shell(monkeypatch):
+def no_overrides_from_the_developers_shell(monkeypatch, tmp_path):
     for name in list(os.environ):
-        if name.startswith("SUNWARD_") and name != "SUNWARD_DATA":
+        if (
+            name.startswith(("SUNWARD_", "STATE_DIRECTORY", "CREDENTIALS_", "NOTIFY_", "WATCHDOG_"))
+            and name != "SUNWARD_DATA"
+        ):
             monkeypatch.delenv(name)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "home-state"))
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ import typer
 from edge.cli.datasheet import datasheet
 from edge.cli.firmware import firmware
 from edge.cli.fit import fit
+from edge.cli.forget import forget
 from edge.cli.predict import predict
 from edge.cli.replay import replay
 from edge.cli.run import run
@@ -17,7 +18,7 @@ from edge.cli.simulate import simulate
 from edge.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (run, replay, simulate, fit, predict, datasheet, firmware):
+for command in (run, replay, simulate, fit, predict, datasheet, firmware, forget):
     app.command()(command)
 
 

@@ -2,6 +2,8 @@
 
 import io
 import sys
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, cast
 
@@ -13,7 +15,7 @@ from edge.errors import InputError
 from edge.files import inverter_model, load_config, panel_model
 from edge.files.recording import read_lines
 from edge.files.text import naming
-from edge.messages import MAX_LINE_BYTES, parse_message, to_json
+from edge.messages import MAX_LINE_BYTES, Resume, parse_message, to_json
 
 
 def replay(
@@ -23,17 +25,18 @@ def replay(
 ) -> None:
     """Run the controller alone: one setpoint line for each input line."""
     config = load_config(config_path)
-    controllers = {
-        node.id: Controller(config.site, node, panel_model(node.panel), inverter=inverter_model(node))
+    makers = {
+        node.id: partial(Controller, config.site, node, panel_model(node.panel), inverter=inverter_model(node))
         for node in config.node
     }
+    controllers: dict[int, Controller] = {}
     with naming(file):
         stream = cast(io.BufferedReader, sys.stdin.buffer) if str(file) == "-" else file.open("rb")
     refused = 0
     with stream:
         for number, line in enumerate(read_lines(stream), 1):
             try:
-                print_json(_answer(line, controllers))
+                print_json(_answer(line, makers, controllers))
             except InputError as error:
                 refused += 1
                 print_json({"error": f"line {number}: {error}", "line": number})
@@ -41,10 +44,14 @@ def replay(
         warn(f"{file}: {refused} of {number} lines were refused.")
 
 
-def _answer(line: str | None, controllers: dict[int, Controller]) -> dict[str, Any]:
+def _answer(
+    line: str | None, makers: Mapping[int, Callable[[], Controller]], controllers: dict[int, Controller]
+) -> dict[str, Any]:
     if line is None:
         raise InputError(f"longer than {MAX_LINE_BYTES // 1024} KiB. Put one message on each line.")
     message = parse_message(line)
-    if message.node not in controllers:
+    if message.node not in makers:
         raise InputError(f"node {message.node} is not in the config. Add a [[node]] with that id.")
+    if message.node not in controllers or isinstance(message, Resume):  # the daemon started again
+        controllers[message.node] = makers[message.node]()
     return to_json(controllers[message.node].step(message))

@@ -6,6 +6,7 @@ import signal
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from datetime import date
+from math import floor
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,8 +19,6 @@ from edge.cli.common import (
     Start,
     WeatherFile,
     default_config,
-    err,
-    out,
     positive,
     print_json,
 )
@@ -32,6 +31,8 @@ from edge.files.recording import Recorder
 from edge.files.text import naming
 from edge.links.link import Link
 from edge.messages import to_json
+from edge.storage.place import database_path
+from edge.storage.store import Store
 
 if TYPE_CHECKING:
     from edge.cli.world import World
@@ -44,6 +45,7 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _DEFAULT_SPEED = 60.0
 _MORNING_DEG = 15.0
 _BEFORE_DAWN_DEG = -6.0
+_WORTH_RESUMING_S = 3600.0
 
 
 @with_file_flags(*FOR_ANY_TABLE, *FOR_TIMES)
@@ -66,10 +68,16 @@ def run(
     """Run the daemon: readings in, setpoints out to the nodes and to MQTT."""
     with _stopping_quietly(), ExitStack() as stack:
         # These imports wait until here so that the other commands start quickly, and real nodes never need pvlib.
+        from edge.cli.logs import log_to_stderr
         from edge.cli.view import View
+        from edge.gateway.access import read_access
         from edge.gateway.daemon import Daemon
 
-        _log_to_stderr()
+        def open_store(config: Config, *, simulated: bool) -> Store:
+            read_access(config.mqtt)  # a file that is missing is named now, and not at each try of the broker
+            return Store(database_path(config, simulated=simulated), len(config.node), config.site.longitude)
+
+        log_to_stderr()
         link: Link
         gain_pct: Callable[[int], float | None] | None = None
         if config_path is None and not simulate:
@@ -79,17 +87,20 @@ def run(
             from edge.cli.world import load_world
 
             world = load_world(config_path, weather, site, options)
-            config, link = world.config, (simulated := _simulated_link(world, start and start.date(), speed))
+            config, store = world.config, open_store(world.config, simulated=True)
+            stopped_s = max((record.time_s or 0.0 for record in store.records.values()), default=0.0)
+            link = simulated = _simulated_link(world, start and start.date(), speed, stopped_s)
             gain_pct = lambda node: simulated.harvests[node].gain_pct  # noqa: E731
         else:
             given = {"--weather": weather, "--site": site, "--start": start, "--speed": speed}
             if stray := [flag for flag, value in given.items() if value is not None] + flags_given(options):
                 raise InputError(f"{stray[0]} is for simulated nodes. Add --simulate, or leave it out.")
             assert config_path  # only a simulation does without one
-            link = _real_link(config, config_path)
+            link, store = _real_link(config, config_path), open_store(config, simulated=False)
 
         recorder = stack.enter_context(closing(Recorder(record))) if record else None
-        daemon = Daemon(config, link, recorder, lambda setpoint: print_json(to_json(setpoint)) if as_json else None)
+        show = (lambda setpoint: print_json(to_json(setpoint))) if as_json else (lambda setpoint: None)
+        daemon = Daemon(config, link, store, recorder, show, simulated=gain_pct is not None)
         asyncio.run(_serve(daemon, View(daemon, gain_pct, quiet=as_json).run, duration))
 
 
@@ -123,12 +134,14 @@ def _real_link(config: Config, path: Path) -> Link:
         return (Nrf24Link if config.link.kind == "nrf24" else BridgeLink)(config.link, sessions)
 
 
-def _simulated_link(world: "World", start: date | None, speed: float | None) -> "SimulatedLink":
+def _simulated_link(world: "World", start: date | None, speed: float | None, stopped_s: float) -> "SimulatedLink":
     from edge.simulation import climate
     from edge.simulation.link import SimulatedLink
 
     site, speed = world.config.site, speed or _DEFAULT_SPEED
     from_s, until_s = climate.span(world.weather, site, start or world.sunny_day, None)
+    if start is None and from_s < stopped_s < until_s - _WORTH_RESUMING_S:
+        from_s = floor(stopped_s) + 1.0
     wake_s = climate.first_above(site, from_s, _MORNING_DEG if world.sunny_day else _BEFORE_DAWN_DEG)
     log.info("Simulating %s at %g times real speed.", world.weather_name, speed)
     return SimulatedLink(world.config, world.weather, (wake_s if wake_s < until_s else from_s, until_s), speed)
@@ -141,18 +154,3 @@ def _stopping_quietly() -> Iterator[None]:
         signal.signal(number, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
         yield
-
-
-class _ConsoleHandler(logging.Handler):
-    """Writes through rich, which keeps lines clear of the live view."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        console = out if out.is_terminal and err.is_terminal else err
-        console.print(self.format(record), style="yellow" if record.levelno > logging.INFO else None, soft_wrap=True)
-
-
-def _log_to_stderr() -> None:
-    logging.basicConfig(level=logging.WARNING, format="%(message)s", handlers=[_ConsoleHandler()])
-    logging.getLogger("edge").setLevel(logging.INFO)
-    for chatty in ("amqtt", "transitions", "mqtt"):  # they report each client that leaves
-        logging.getLogger(chatty).setLevel(logging.CRITICAL)

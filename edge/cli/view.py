@@ -40,7 +40,7 @@ class View:
             for station in self._daemon.stations.values():
                 if station.setpoint:
                     out.print("  ".join(f"{key} {value}" for key, value in self._row(station).items()), soft_wrap=True)
-            await asyncio.sleep(_LINE_EVERY_S if self._daemon.counters["received"] else _REFRESH_S)
+            await asyncio.sleep(_LINE_EVERY_S if self._daemon.dispatcher.counters["received"] else _REFRESH_S)
 
     async def _live(self, watch: str) -> None:
         with Live(console=out, auto_refresh=False) as live:

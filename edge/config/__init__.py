@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from edge.config.fields import Number, Range, Settings, TopicLevel, Whole, range_within
+from edge.config.fields import FileName, Number, Range, Settings, TopicLevel, Whole, range_within
 from edge.config.hardware import HardwareSettings
 
 
@@ -41,13 +41,42 @@ class LinkSettings(Settings):
         return rate
 
 
+_HOST, _HOST_HINT = r"^[\w.:%-]+$", "Give a bare host name or address."
+MQTT_FILE_KEYS = ("password_file", "ca_file", "cert_file", "key_file")
+
+
 class MqttSettings(Settings):
-    host: str | None = Field(default=None, pattern=r"^[\w.:%-]+$", description="Give a bare host name or address.")
+    host: str | None = Field(default=None, pattern=_HOST, description=_HOST_HINT)
     port: Whole = Field(default=1883, ge=1, le=65535)
     publish_period_s: Number = Field(default=1.0, ge=0)
+    username: str | None = Field(default=None, min_length=1, max_length=1000)
+    password_file: FileName | None = None
+    tls: bool | None = None
+    ca_file: FileName | None = None
+    cert_file: FileName | None = None
+    key_file: FileName | None = None
+
+    @model_validator(mode="after")
+    def _keys_go_together(self) -> Self:
+        needs = dict.fromkeys(("username", "tls", "ca_file", "cert_file"), "host")
+        for key, needed in (needs | {"password_file": "username", "key_file": "cert_file"}).items():
+            if getattr(self, key) and not getattr(self, needed):
+                raise ValueError(f"{key} needs {needed}. Add that, or remove it.")
+        if self.tls is False and (self.ca_file or self.cert_file):
+            raise ValueError("a certificate is of no use with tls = false. Remove one or the other.")
+        return self
+
+    @property
+    def uses_tls(self) -> bool:
+        return bool(self.tls or self.ca_file or self.cert_file)
+
+    @property
+    def broker_port(self) -> int:
+        return 8883 if self.uses_tls and "port" not in self.model_fields_set else self.port
 
 
 class WebSettings(Settings):
+    host: str = Field(default="127.0.0.1", pattern=_HOST, description=_HOST_HINT)
     port: Whole = Field(default=8080, ge=0, le=65535)
 
 
@@ -198,7 +227,7 @@ class SimulationSettings(Settings):
 
 class Config(Settings):
     gateway: TopicLevel | None = None
-    state_dir: str | None = None
+    state_dir: str | None = Field(default=None, pattern=r"^[^\x00]*$")
     history_period_s: Number = Field(default=60.0, gt=0)
     site: Site
     link: LinkSettings = LinkSettings()

@@ -20,6 +20,12 @@ def _topic_level(name: str) -> str:
     return name
 
 
+def _file_name(name: str) -> str:
+    if not name or "\0" in name:
+        raise ValueError("must name a file.")
+    return name
+
+
 def _pair(value: object) -> object:
     if not isinstance(value, list | tuple) or len(value) != 2:
         raise ValueError("must be two numbers, as in [10, 80].")
@@ -38,6 +44,7 @@ def range_within(low: float, high: float, hint: str = "") -> AfterValidator:
 Number = Annotated[float, BeforeValidator(_not_a_boolean)]
 Whole = Annotated[int, BeforeValidator(_not_a_boolean)]
 Range = Annotated[tuple[Number, Number], BeforeValidator(_pair)]
+FileName = Annotated[str, AfterValidator(_file_name)]
 TopicLevel = Annotated[str, AfterValidator(_topic_level)]
 
 

@@ -1,21 +1,21 @@
 """When to plan, for which light, and whether the plan is worth a move."""
 
-from math import asin, atan2, degrees, exp, inf
+from math import exp, inf
 
 import numpy as np
 
-from edge.arrays import Array
 from edge.config import MountSettings
 from edge.control.drive import Drive
 from edge.control.plan import Problem, plan
 from edge.pv import PanelModel
-from edge.tracking.calibration import Calibration
 from edge.tracking.light import Light
 from edge.tracking.sun import SunPosition
 
 PLAN_PERIOD_S = 60.0  # the sun moves a quarter of a degree
 _NEW_SKY = 0.03  # a change in the beam's share that is worth an early plan
 _HURRIED_PERIOD_S = 10.0
+_TURN_S = 5.0  # nodes under one sky would all plan at once, so each has its own moment in this time
+_GOLDEN = 0.618034  # spreads any run of ids evenly
 
 # Lying flat when the sun returns costs far more than facing a hidden sun, so its loss is believed more slowly.
 _CLEARING_S, _CLOUDING_S = 3.0, 12.0
@@ -27,12 +27,13 @@ _SUNNY_SHARE = 0.75
 
 
 class Aim:
-    def __init__(self, settings: MountSettings, drive: Drive, rng: np.random.Generator) -> None:
+    def __init__(self, settings: MountSettings, drive: Drive, rng: np.random.Generator, node: int) -> None:
         self._settings, self._drive, self._rng = settings, drive, rng
         self._recent: Light | None = None
         self._usual: Light | None = None
         self._seen_s = self._planned_s = -inf
         self._planned_share = 0.0
+        self._phase, self._turn = node * _GOLDEN % 1, 0
 
     def observe(self, clock_s: float, light: Light | None) -> None:
         """None for light that could not be measured."""
@@ -48,12 +49,16 @@ class Aim:
     def restart(self) -> None:
         self._planned_s = -inf
 
-    def due(self, clock_s: float) -> Light | None:
+    def due(self, clock_s: float, hurried: bool) -> Light | None:
         """The light to expect over the next minutes, if it is time for a plan."""
-        if self._recent is None or self._usual is None or clock_s - self._planned_s < _HURRIED_PERIOD_S:
+        before, self._turn = self._turn, int(clock_s / _TURN_S + self._phase)
+        waited_s = clock_s - self._planned_s + 0.5  # a reading's jitter must not cost a whole turn
+        if self._recent is None or self._usual is None or waited_s < _HURRIED_PERIOD_S:
+            return None
+        if before == self._turn and waited_s < inf:
             return None
         light = self._recent.blended(self._usual, _USUAL_WEIGHT)
-        if clock_s - self._planned_s < PLAN_PERIOD_S and abs(light.beam_share - self._planned_share) < _NEW_SKY:
+        if not hurried and waited_s < PLAN_PERIOD_S and abs(light.beam_share - self._planned_share) < _NEW_SKY:
             return None
         self._planned_s, self._planned_share = clock_s, light.beam_share
         return light
@@ -63,7 +68,7 @@ class Aim:
         return self._recent is not None
 
     def steer(
-        self, light: Light, panel: PanelModel, cell_temp_c: float, calibration: Calibration, suns: list[SunPosition]
+        self, light: Light, panel: PanelModel, cell_temp_c: float, aim_error_deg: float, suns: list[SunPosition]
     ) -> None:
         """`suns` are the sun now and at the next plan."""
         drive, mount = self._drive, self._drive.mount
@@ -71,18 +76,13 @@ class Aim:
         low, high = mount.limits(*suns)
         problem = Problem(panel, mount, light, cell_temp_c, drive.present)
         # The plan's voltage is for the pose to come; the node gets that peak as it moves from reading to reading.
-        best = plan(problem, _direction(light.sun), low, high, self._rng).axes
+        best = plan(problem, SunPosition.along(*light.sun.tolist()), low, high, self._rng).axes
         gap_deg, least_deg = best - drive.target, np.full(best.size, self._settings.min_move_deg)
         at_limit = (best == mount.low) | (best == mount.high)
-        if calibration.aim_error_deg > _SURE_DEG and light.beam_share > _SUNNY_SHARE:
+        if aim_error_deg > _SURE_DEG and light.beam_share > _SUNNY_SHARE:
             # The same travel in fewer moves, from behind the sun to ahead of it: their gain shows the mount's error.
             least_deg = np.where((low < best) & (best < high), np.maximum(least_deg, 0.6 * _STRIDE_DEG), least_deg)
             best = best + np.sign(gap_deg) * (np.abs(gap_deg) < _STRIDE_DEG) * _STRIDE_DEG / 2
         # Each start wears a motor, so an axis waits until its move is worth one. A last bit to a limit cannot grow.
         worthwhile = (np.abs(gap_deg) >= least_deg) | at_limit
         drive.target = np.clip(np.where(worthwhile, best, drive.target), low, high)
-
-
-def _direction(vector: Array) -> SunPosition:
-    east, north, up = vector.tolist()
-    return SunPosition(degrees(atan2(east, north)) % 360, degrees(asin(min(max(up, -1.0), 1.0))))

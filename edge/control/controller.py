@@ -5,25 +5,34 @@ from typing import Any
 
 import numpy as np
 
-from edge.arrays import Array
+from edge.arrays import Array, restored
 from edge.config import NodeSettings, Site
 from edge.control.aim import PLAN_PERIOD_S, Aim
+from edge.control.clock import ClockWatch
 from edge.control.drive import Drive
+from edge.control.memory import installation, recall
+from edge.control.orders import Orders
 from edge.control.power import DARK_W_M2, PowerTracker
+from edge.control.seek import Seeker
 from edge.control.wind import WindGuard
 from edge.errors import InputError
 from edge.fitting.learning import Conditions
-from edge.messages import Command, Message, Mode, Reading, Setpoint, Silence, Sweep
+from edge.messages import ClockStep, Command, Message, Mode, Reading, Resume, Setpoint, Silence, Sweep, parse_time
 from edge.pv import Inverter, PanelModel
 from edge.tracking.calibration import Calibration
 from edge.tracking.geometry import Pose, frame
 from edge.tracking.heads import LDR_NAMES
+from edge.tracking.light import Light
 from edge.tracking.meter import LightMeter
 from edge.tracking.mounts import SingleAxis
 from edge.tracking.sun import SunPosition, next_sunrise, sun_position
 
 _BROAD_DAY_DEG = 10.0  # with the sun this high, not even a thunderstorm is dark
 _BLIND_LIMIT_S = 60.0
+_LONGEST_GAP_S = 3600.0  # a longer one may be a jump of the clock, which must not age what was learned
+_FAR = 0.99  # the cosine of 8°
+_LOWEST_SUN_DEG = 3.0
+_EAST = SunPosition(90.0, 0.0)
 _HEATING_C_PER_W_M2 = 0.03  # an open-rack module in light wind: NOCT 44 °C
 _THERMOMETER_MEMORY_S, _THERMOMETER_STEP_C = 2.0, 2.0  # smaller changes between fast readings are noise
 
@@ -39,8 +48,13 @@ class Controller:
         self._drive = Drive(node.mount.at(site))
         self._wind = WindGuard(node.mount)
         self._meter = LightMeter(node.sensor, site.albedo)
-        self._aim = Aim(node.mount, self._drive, rng)
+        self._aim = Aim(node.mount, self._drive, rng, node.id)
         self._power = PowerTracker(node, panel, rng)
+        self._orders = Orders(self._drive, self._power)
+        self._clock = ClockWatch(self._meter)
+        self._seeker: Seeker | None = None  # while the clock is in doubt
+        self.learned_s = 0.0  # the time of the sweep that gave `learned_model`
+        self.forgotten: dict[str, str] = {}  # the parts of a memory that were of no use, and why
 
         self._time_s: float | None = None
         self._clock_s = 0.0  # the messages' time, less any steps back
@@ -49,9 +63,6 @@ class Controller:
         self._mode: Mode | None = None
         self._silent = False
         self._blind_s: float | None = None  # how long the LDRs have been of no use
-
-        self._operator_stow = False
-        self._manual: Array | None = None
 
     @property
     def irradiance_w_m2(self) -> float | None:
@@ -77,13 +88,43 @@ class Controller:
         """The model from sweeps, with its errors; None until a sweep has improved on the first."""
         return self._power.learned.summary if self._power.learned else None
 
+    @property
+    def clock_doubt(self) -> str | None:
+        return self._clock.doubt
+
+    @property
+    def wind_state(self) -> tuple[bool, str | None]:
+        """Whether the node has an anemometer, and why the wind stows it."""
+        return self._wind.known, self._wind.reason
+
+    @property
+    def running_s(self) -> float:
+        return self._clock_s
+
+    def state(self) -> dict[str, Any]:
+        """The small parts of its memory, as JSON. These and the next two go into a `Resume`."""
+        parts = {"orders": self._orders.memory(), "wind": self._wind.memory(), "clock": self._clock.memory()}
+        return parts | {"pose": self._drive.ordered_angles()[:2]}
+
+    def calibration_memory(self) -> dict[str, Any]:
+        return {"installation": installation(self._site, self._node), **self._meter.calibrator.memory(self._clock_s)}
+
+    def model_memory(self) -> dict[str, Any] | None:
+        memory = self._power.memory()
+        return memory and memory | {"time_s": self.learned_s}
+
     def step(self, message: Message) -> Setpoint:
         """Answer one message. A refused command raises `InputError` and changes nothing."""
-        if isinstance(message, Command):
-            self._obey(message)
         time_s = message.time_s
+        if isinstance(message, Command):
+            self._orders.obey(message)
+        elif isinstance(message, Resume):
+            return self._resume(message)
+        elif isinstance(message, ClockStep) and self._time_s is not None:
+            self._time_s += message.clock_step_s
+            self._clock.shift(message.clock_step_s)
         elapsed_s, self._time_s = _since(self._time_s, time_s), time_s
-        self._clock_s += elapsed_s
+        self._clock_s += min(elapsed_s, _LONGEST_GAP_S)
         self._drive.advance(elapsed_s)
         self._wind.observe(message.wind_m_s if isinstance(message, Reading) else None, elapsed_s)
         sun = self._sun(time_s)
@@ -105,40 +146,65 @@ class Controller:
     def _rank_modes(self, sun: SunPosition) -> tuple[Mode, str | None]:
         if self._wind.reason:
             return Mode.STOW, self._wind.reason
-        if self._operator_stow:
+        if self._orders.stow:
             return Mode.STOW, "operator"
-        if self._manual is not None:
+        if self._orders.manual is not None:
             return Mode.MANUAL, None
         if self._silent:
             return Mode.FAULT, "node_silent"
         if self._blind_s is not None and self._blind_s >= _BLIND_LIMIT_S:
             return Mode.FAULT, "ldrs_unusable"
-        return (Mode.NIGHT if sun.elevation_deg < 0 else Mode.TRACKING), None
+        night = self._clock.dark if self._clock.doubt else sun.elevation_deg < 0
+        return (Mode.NIGHT if night else Mode.TRACKING), self._clock.doubt
 
-    def _obey(self, command: Command) -> None:
-        has_angle = command.azimuth_deg is not None or command.tilt_deg is not None
-        mode = command.mode or ("manual" if has_angle else None)
-        if has_angle and mode != "manual":
-            raise InputError(f'angles do not go with mode "{mode}". Send mode "manual", or leave them out.')
-        if mode == "manual":
-            held = self._drive.present if self._manual is None else self._manual
-            self._manual = self._drive.order(command.azimuth_deg, command.tilt_deg, held)
-        elif mode:
-            self._manual = None
-        if mode:
-            self._operator_stow = mode == "stow"
-        if command.power_limit_w is not None or command.lift_power_limit:
-            self._power.limit(command.power_limit_w)
-        self._power.sweeps.ordered |= command.sweep
+    def _resume(self, message: Resume) -> Setpoint:
+        drive, self._time_s = self._drive, message.time_s
+
+        def pose(angles: object) -> None:
+            drive.present = drive.target = drive.nearest(Pose(*restored(angles, 2).tolist()))
+
+        def calibration(memory: dict[str, Any]) -> None:
+            if memory["installation"] != installation(self._site, self._node):
+                raise InputError("the config has another site, mount or sensor head")
+            self._meter.calibrator.resume(memory, self._clock_s)
+
+        def model(memory: dict[str, Any]) -> None:
+            self.learned_s = parse_time(memory["time_s"])
+            self._power.resume(memory)
+
+        self.forgotten = recall(
+            message.resume,
+            pose=pose,
+            orders=self._orders.resume,
+            wind=self._wind.resume,
+            clock=self._clock.resume,
+            calibration=calibration,
+            model=model,
+        )
+        mode, reason = self._rank_modes(sun := self._sun(message.time_s))
+        if mode is not Mode.TRACKING:
+            self._point(mode, message.time_s, sun)
+        return self._setpoint(message.time_s, mode, reason)
 
     def _observe(self, reading: Reading, sun: SunPosition) -> None:
         clock_s, meter = self._clock_s, self._meter
         elapsed_s, self._silent = clock_s - self._conditions.clock_s, False
         self._drive.report(reading)
 
-        head = self._head_frame() if meter.take(clock_s, reading.ldr) else None
-        light = meter.light if head is None else meter.split(clock_s, head, sun)
-        if light is None or (light.beam_w_m2 + light.sky_w_m2 < DARK_W_M2 and sun.elevation_deg > _BROAD_DAY_DEG):
+        jumped = self._clock.read(reading.time_s)
+        head = self._head_frame() if meter.take(clock_s, reading.ldr, anew=jumped) else None
+        if head is not None and (jumped or self._clock.due(clock_s)):
+            self._clock.look(clock_s, head, sun)
+        if jumped or bool(self._clock.doubt) != bool(self._seeker):
+            self._seeker, self._mode = Seeker(self._drive) if self._clock.doubt else None, None
+            self._aim.observe(clock_s, None)
+            meter.interrupt()
+        if head is None:
+            light = meter.light
+        else:
+            light = self._seek(self._seeker, head) if self._seeker else meter.split(clock_s, head, sun)
+        broad_day = sun.elevation_deg > _BROAD_DAY_DEG and not self._seeker
+        if light is None or (broad_day and light.beam_w_m2 + light.sky_w_m2 < DARK_W_M2):
             self._blind_s = 0.0 if self._blind_s is None else self._blind_s + elapsed_s
             self._aim.observe(clock_s, None)
         else:
@@ -149,8 +215,21 @@ class Controller:
         self._conditions = self._conditions_at(meter.irradiance_w_m2, reading.module_temp_c)
         self._power.observe(reading, self._conditions, elapsed_s)
         # A pose that is only reckoned is too unsure while the mount is on its way.
-        if head is not None and meter.wants_note(clock_s) and (reading.tilt_deg is not None or self._drive.arrived):
+        posed = reading.tilt_deg is not None or self._drive.arrived
+        if head is not None and self._clock.sure and meter.wants_note(clock_s) and posed:
             meter.note(clock_s, head, sun, self._power.panel_irradiance_w_m2())
+
+    def _seek(self, seeker: Seeker, head: Array) -> Light:
+        """The light to steer by, as if it all came from where the LDRs say."""
+        meter, clock_s, level_w_m2 = self._meter, self._clock_s, self._meter.level_w_m2
+        if meter.sees_direction:
+            seeker.see(clock_s, meter.bearing().dot(head), level_w_m2)
+        elif self._mode is Mode.TRACKING and seeker.feel(clock_s, level_w_m2):
+            self._aim.restart()
+        direction = head[2] if seeker.direction is None else seeker.direction
+        azimuth_deg, elevation_deg = SunPosition.along(*self.calibration.turn.dot(direction).tolist())
+        meter.split(clock_s, head, SunPosition(azimuth_deg, max(elevation_deg, _LOWEST_SUN_DEG)))
+        return Light(direction, level_w_m2, 0.0, 0.0)
 
     def _head_frame(self) -> Array:
         mount, axes = self._drive.mount, self._drive.present
@@ -170,7 +249,10 @@ class Controller:
         conditions = self._conditions._replace(clock_s=self._clock_s)
         if sweep.module_temp_c is not None:
             conditions = self._conditions_at(conditions.irradiance_w_m2, sweep.module_temp_c)
+        before = self._power.learned
         self._power.take(sweep, conditions)
+        if self._power.learned is not before:
+            self.learned_s = sweep.time_s
 
     def _point(self, mode: Mode, time_s: float, sun: SunPosition) -> None:
         drive, mount = self._drive, self._drive.mount
@@ -178,21 +260,33 @@ class Controller:
         if entering:
             self._parked_s = -inf
             self._aim.restart()
-        if mode is Mode.MANUAL and self._manual is not None:
-            drive.target = self._manual
+        if mode is Mode.MANUAL and self._orders.manual is not None:
+            drive.target = self._orders.manual
+        elif mode is Mode.TRACKING and self._seeker and self._seeker.probe is not None:
+            drive.target = self._seeker.probe
         elif mode is Mode.TRACKING and self._aim.has_light:
-            if light := self._aim.due(self._clock_s):
-                self._meter.study()
-                suns = [sun, self._sun(time_s + PLAN_PERIOD_S)]
-                self._aim.steer(light, self._power.panel, self._conditions.cell_temp_c, self.calibration, suns)
+            self._track(time_s, sun)
         elif mode is Mode.NIGHT and abs(time_s - self._parked_s) >= 86400:
             self._parked_s = time_s
-            sunrise = next_sunrise(time_s, self._site.latitude, self._site.longitude)
+            sunrise = _EAST if self._seeker else next_sunrise(time_s, self._site.latitude, self._site.longitude)
             parked = mount.facing(Pose(sunrise.azimuth_deg, self._node.mount.night_tilt_deg), drive.present)
             drive.target = np.clip(parked, *mount.limits(sunrise))
         elif entering and mode is not Mode.NIGHT:
             # Stow and fault shelter; so does tracking, until there is light to track.
             drive.target = mount.stowed(drive.present)
+
+    def _track(self, time_s: float, sun: SunPosition) -> None:
+        sought = self._seeker.direction if self._seeker else None
+        far = sought is not None and self._meter.sees_direction and self._head_frame()[2].dot(sought) < _FAR
+        if not (light := self._aim.due(self._clock_s, hurried=far)):
+            return
+        if self._seeker:
+            aim_error_deg, suns = 0.0, [SunPosition.along(*light.sun.tolist())]
+        else:
+            if self._clock.sure:
+                self._meter.study()
+            aim_error_deg, suns = self.calibration.aim_error_deg, [sun, self._sun(time_s + PLAN_PERIOD_S)]
+        self._aim.steer(light, self._power.panel, self._conditions.cell_temp_c, aim_error_deg, suns)
 
     def _setpoint(self, time_s: float, mode: Mode, reason: str | None) -> Setpoint:
         azimuth_deg, tilt_deg, rotation_deg = self._drive.ordered_angles()

@@ -50,6 +50,9 @@ class Drive:
         pose = self.pose_with(azimuth_deg, tilt_deg, np.clip(others_from, self.mount.low, self.mount.high))
         return self.mount.ordered(pose, self._as_written(pose))
 
+    def nearest(self, pose: Pose) -> Array:
+        return self.mount.facing(pose, self._as_written(pose))
+
     def pose_with(self, azimuth_deg: float | None, tilt_deg: float | None, others_from: Array) -> Pose:
         pose = self.mount.pose(others_from)
         return Pose(

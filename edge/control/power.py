@@ -1,6 +1,7 @@
 """The voltage: the model's peak at once, trimmed by measured power, and moved to another hill when shade asks."""
 
 from math import exp, inf, log
+from typing import Any
 
 import numpy as np
 
@@ -51,6 +52,17 @@ class PowerTracker:
     def limit(self, power_w: float | None) -> None:
         self._demand.set_limit(power_w)
         self._surveyor.looked(self._conditions.clock_s)
+
+    @property
+    def limit_w(self) -> float | None:
+        return self._demand.limit_w
+
+    def memory(self) -> dict[str, Any] | None:
+        return self._learner.memory(self.learned) if self.learned else None
+
+    def resume(self, memory: dict[str, Any]) -> None:
+        self.learned = self._learner.resume(memory)
+        self.panel = self.learned.panel
 
     def panel_irradiance_w_m2(self) -> float | None:
         """The light by the panel's own output; always through the first model, so that its scale holds still."""

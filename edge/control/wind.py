@@ -1,5 +1,7 @@
 """When the wind demands a stow."""
 
+from typing import Any
+
 from edge.config import MountSettings
 
 _CALM_SHARE = 0.8  # of the stow speed: wind just under the limit is not calm
@@ -14,6 +16,19 @@ class WindGuard:
         self._unheard_s: float | None = None  # None until the node has shown that it has an anemometer
         self._calm_s: float | None = None
         self.reason: str | None = None
+
+    @property
+    def known(self) -> bool:
+        return self._unheard_s is not None
+
+    def memory(self) -> dict[str, Any]:
+        return {"anemometer": self.known, "stowed": self.reason}
+
+    def resume(self, memory: dict[str, Any]) -> None:
+        """A stow starts its dwell again: nobody watched the wind meanwhile."""
+        if memory["anemometer"]:
+            self._unheard_s, self._calm_s = 0.0, None
+            self.reason = memory["stowed"] and ("wind" if memory["stowed"] == "wind" else "wind_lost")
 
     def observe(self, wind_m_s: float | None, elapsed_s: float) -> None:
         """Take a message's wind, or its lack of one, `elapsed_s` after the message before."""

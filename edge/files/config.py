@@ -11,13 +11,15 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
-from edge.config import Config, InverterSettings, NodeSettings, PanelSettings
+from edge.config import MQTT_FILE_KEYS, Config, InverterSettings, MqttSettings, NodeSettings, PanelSettings
 from edge.errors import InputError, suggest
 from edge.files.labels import panel_label, unit_doubts
 from edge.files.panels import inverter_model, panel_model
 from edge.files.text import UNREADABLE, naming, read_text
 
 _PREFIX = "SUNWARD_"
+_PASSWORD_CREDENTIAL = "mqtt-password"
+_SECRET = re.compile(r"pass(?!_diodes)|pwd|secret|token|@", re.IGNORECASE)  # such text is never quoted
 _PANEL_KEY = re.compile(rf"\b({'|'.join(PanelSettings.model_fields)})(?= \(| is missing| and | \")")
 _REMEDIES = {
     "model_type": "must be a table: write it as a [heading], with its keys below.",
@@ -53,7 +55,12 @@ def load_config(path: Path | str | None, defaults: Mapping[str, Any] | None = No
             first = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
             raise InputError(_explain(first, raw)) from None
         folder = Path(path or "").parent
-        config = config.model_copy(update={"node": tuple(_beside(folder, node) for node in config.node)})
+        placed = {
+            "node": tuple(_beside(folder, node) for node in config.node),
+            "mqtt": _with_credentials(folder, config.mqtt),
+            "state_dir": config.state_dir and str(path_in(folder, config.state_dir)),
+        }
+        config = config.model_copy(update=placed)
         for node in config.node:
             with naming(f'node "{node.name}"'):
                 _check_panel(node.panel)
@@ -77,15 +84,27 @@ def _beside(folder: Path, node: NodeSettings) -> NodeSettings:
     )
 
 
+def _with_credentials(folder: Path, mqtt: MqttSettings) -> MqttSettings:
+    """systemd's credentials come before files of the same name beside the config."""
+    found = {key: str(path_in(folder, name)) for key in MQTT_FILE_KEYS if (name := getattr(mqtt, key))}
+    if credentials := os.environ.get("CREDENTIALS_DIRECTORY"):
+        for key in MQTT_FILE_KEYS:
+            name = getattr(mqtt, key) or (key == "password_file" and mqtt.username and _PASSWORD_CREDENTIAL)
+            if name and os.path.isfile(path := Path(credentials, name)):  # noqa: PTH113
+                found[key] = str(path)
+    return mqtt.model_copy(update=found)
+
+
 def _toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
         raw = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         line = re.search(r"line (\d+)", str(error))
-        quoted = text.split("\n")[int(line[1]) - 1].strip()[:80] if line else ""
+        quoted = text.split("\n")[int(line[1]) - 1].strip() if line else ""
+        quoted = "" if _SECRET.search(quoted) else f": {quoted[:80]!r}"
         raise InputError(
-            f"is not valid TOML: {error}: {quoted!r}. Put text in straight quotes, "
+            f"is not valid TOML: {error}{quoted}. Put text in straight quotes, "
             "write numbers with a decimal point and no unit, and give each key once."
         ) from None
     if UNREADABLE in repr(raw):
@@ -111,6 +130,8 @@ def _explain(problem: ErrorDetails, raw: dict[str, Any]) -> str:
     if (variable := _PREFIX + "__".join(keys).upper()) in map(str.upper, os.environ):
         key += f", set by {variable},"
 
+    if kind == "extra_forbidden" and keys == ("mqtt", "password"):
+        return f"{key} is not a known key. Put the password in a file of its own, and name that in password_file."
     if kind == "extra_forbidden":
         return f"{prefix}{key} is not a known key. {_nearest_key(keys)}"
     if kind == "missing":
@@ -128,7 +149,7 @@ def _explain(problem: ErrorDetails, raw: dict[str, Any]) -> str:
     field = _table(keys[:-1]).model_fields.get(keys[-1])
     hint = f" {field.description}" if field and field.description else ""
     shown = "" if isinstance(value, dict) else f" ({str(value)[:60]!r})" if isinstance(value, str) else f" ({value})"
-    return f"{prefix}{key}{shown} {said}{hint}"
+    return f"{prefix}{key}{'' if _SECRET.search(f'{key} {value}') else shown} {said}{hint}"
 
 
 def _node_name(raw: dict[str, Any], index: int) -> str:

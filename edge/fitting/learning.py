@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from edge.arrays import Array
+from edge.arrays import Array, restored
 from edge.errors import InputError
 from edge.fitting import online
 from edge.fitting.circuits import SILICON_CELL_V
@@ -85,6 +85,26 @@ class Learner:
     def could_be_ours(self, trace: Trace) -> bool:
         """Whether a panel anything like the first model could give this sweep; if not, its units are wrong."""
         return _VOC_SHARES[0] < trace.scale_v / self._volts < _VOC_SHARES[1] and trace.scale_a < _MOST_SUNS * self._amps
+
+    def memory(self, learned: Learned) -> dict[str, Any]:
+        mean, covariance, sweeps = self._belief
+        belief = {"mean": mean.tolist(), "covariance": covariance.tolist(), "sweeps": sweeps}
+        return {"first": self._mark(), "summary": learned.summary, **belief}
+
+    def resume(self, memory: dict[str, Any]) -> Learned:
+        if not np.allclose(restored(memory["first"], 4), self._mark(), rtol=1e-3, atol=0):
+            raise InputError("the config has another panel")
+        mean, covariance = restored(memory["mean"], 6), restored(memory["covariance"], 6, 6)
+        np.linalg.cholesky(covariance)
+        learned = Learned(Panel(**memory["summary"]["parameters"]), None, memory["summary"])
+        if not _is_sound(learned):
+            raise ValueError("it has no peak")
+        self._belief = _Belief(mean, covariance, int(memory["sweeps"]))
+        return learned
+
+    def _mark(self) -> list[float]:
+        """What the unknowns are counted from."""
+        return [self._amps, self._volts, self._a_v, self._alpha_pct]
 
     def learn(self, screened: Screened, conditions: Conditions, present: PanelModel) -> Learned | None:
         """The better model, if this sweep gives one. A stepped sweep never does."""

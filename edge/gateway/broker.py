@@ -19,7 +19,7 @@ _SHUTDOWN_S = 2.0
 async def broker_address(settings: MqttSettings) -> AsyncIterator[tuple[str, int]]:
     """The configured broker's host and port; or, with no host, those of an embedded one while it runs."""
     if settings.host:
-        yield settings.host, settings.port
+        yield settings.host, settings.broker_port
         return
     from amqtt.broker import Broker  # a gateway with Mosquitto need not pay for it
 

@@ -1,36 +1,36 @@
-"""The daemon: a link's messages go to each node's controller, and the answers go to the node and to MQTT."""
+"""The daemon: its parts, their start and stop, and the tick that stands in for their timers."""
 
 import asyncio
 import logging
-import re
-import socket
 import time
 from collections.abc import Callable
-from math import inf
+from contextlib import suppress
+from itertools import cycle
 
 from edge.config import Config
 from edge.files.recording import Recorder
+from edge.gateway.access import travels_in_clear
 from edge.gateway.broker import broker_address
+from edge.gateway.commands import Commands
+from edge.gateway.dispatch import Dispatcher
+from edge.gateway.keeper import Keeper
+from edge.gateway.metrics import Metrics
 from edge.gateway.mqtt import Publisher
 from edge.gateway.station import Station
+from edge.gateway.systemd import Supervisor
+from edge.gateway.web import serving
 from edge.links.link import Link
-from edge.messages import Command, Message, Setpoint, Silence
+from edge.messages import Resume, Setpoint, Silence
+from edge.storage.place import gateway_name
+from edge.storage.records import Record
+from edge.storage.store import Store
 
 log = logging.getLogger(__name__)
 
 _TICK_S = 0.1
 _HEALTH_EVERY_TICKS = 10
-_COMPLAIN_EVERY_S = 60.0
-_DROPS = (
-    "bad_lines",
-    "overlong_lines",
-    "unknown_nodes",
-    "internal_errors",
-    "bad_packets",
-    "bad_frames",
-    "repeated_frames",
-    "failed_sweeps",
-)
+_HEALTH_POSTS_A_SECOND = 10  # that only bring counters up to date
+_DISK_PATIENCE_S = (2.0, 10.0)  # at the start, and at the stop
 
 
 class Daemon:
@@ -38,81 +38,90 @@ class Daemon:
         self,
         config: Config,
         link: Link,
+        store: Store,
         recorder: Recorder | None = None,
         on_setpoint: Callable[[Setpoint], None] = lambda setpoint: None,
+        *,
+        simulated: bool = False,
     ) -> None:
-        self._config, self._link, self._recorder, self._on_setpoint = config, link, recorder, on_setpoint
-        self.publisher = Publisher(f"sunward/{config.gateway or re.sub('[/+#]', '-', socket.gethostname())}")
-        self.stations = {node.id: Station(config, node, self.publisher) for node in config.node}
-        self.counters = dict.fromkeys(("received", *_DROPS, "disconnects"), 0)
+        self._config, self._link, self._supervisor = config, link, Supervisor()
+        self.stations: dict[int, Station] = {}
+        self.publisher = publisher = Publisher(config.mqtt, f"sunward/{gateway_name(config)}")
+        self.keeper = Keeper(store, self.stations, config.history_period_s, lambda: publisher.connected)
+        self.dispatcher = Dispatcher(self.stations, link, recorder, on_setpoint, in_step=simulated)
+        for node in config.node:
+            stored = store.records.get(node.id, Record(node.name))
+            self.stations[node.id] = station = Station(config, node, publisher, stored, self.keeper.soon)
+            if stored.time_s is not None:
+                self.dispatcher.answer(station, Resume(node.id, stored.time_s, store.recall(node.id)))
+        self._commands = Commands(self.stations.values(), self.dispatcher.answer, self.keeper, publisher)
+        self._metrics = Metrics(
+            gateway_name(config), self.stations, self.dispatcher, self.keeper, publisher, self._commands
+        )
         self.broker: tuple[str, int] | None = None
-        self._complained_s: dict[str, float] = {}
+        if travels_in_clear(config.mqtt):
+            log.warning("The password goes to the broker unencrypted. Set mqtt.ca_file, or mqtt.tls.")
 
     async def run(self, stop: asyncio.Event) -> None:
         """Until `stop` is set or the link's input runs out."""
-        async with broker_address(self._config.mqtt) as self.broker:
-            publishing = asyncio.create_task(self.publisher.run(*self.broker))
-            tasks = [asyncio.create_task(work) for work in (self._link.run(self), self._tick(), stop.wait())]
+        async with broker_address(self._config.mqtt) as self.broker, serving(self._config.web, self._metrics):
+            first = asyncio.create_task(self.keeper.commit())  # it lets the energy counters rise
+            await asyncio.wait([first], timeout=_DISK_PATIENCE_S[0])
+            publishing = asyncio.create_task(self.publisher.run(self.broker, self.keeper, self._commands.take))
+            control = self._link.run(self.dispatcher), self.dispatcher.inbox.run(), self._tick()
+            tasks = [
+                asyncio.create_task(work) for work in (*control, self.keeper.run(), self._commands.run(), stop.wait())
+            ]
+            self._supervisor.say("READY=1")
             try:
                 done, _ = await asyncio.wait([publishing, *tasks], return_when=asyncio.FIRST_COMPLETED)
                 for task in done:
                     task.result()
             finally:
+                self._supervisor.say("STOPPING=1")
                 for task in tasks:
                     task.cancel()
                 await asyncio.wait(tasks)
-                for station in self.stations.values():
-                    station.flush(time.monotonic())
-                    station.report_health(self.counters, self._link.health(station.id))
-                    station.set_online(False)
-                await self.publisher.stop(publishing)
-        log.info(
-            "Stopped: %s.", ", ".join(f"{count} {name}" for name, count in self.counters.items() if count) or "idle"
-        )
+                await self._wind_up(publishing)
+        counted = ", ".join(f"{count} {name}" for name, count in self.dispatcher.counters.items() if count)
+        log.info("Stopped: %s.", counted or "idle")
 
-    def receive(self, message: Message) -> None:
-        if station := self.stations.get(message.node):
-            self.counters["received"] += 1
-            self._answer(station, message)
-            if station.take_sweep_turn():
-                self._answer(station, Command(station.id, message.time_s, sweep=True))
-        else:
-            self.drop("unknown_nodes", f"node {message.node} is not in the config. Add a [[node]] with that id.")
-
-    def drop(self, counter: str, why: str) -> None:
-        self.counters[counter] += 1
-        now_s = time.monotonic()
-        if now_s - self._complained_s.get(counter, -inf) >= _COMPLAIN_EVERY_S:
-            self._complained_s[counter] = now_s
-            log.warning("Dropped (%s, %d so far): %s", counter, self.counters[counter], why)
-
-    def link_changed(self, up: bool) -> None:
-        if not up:
-            self.counters["disconnects"] += 1
-            for station in self.stations.values():
-                station.set_online(False)
-
-    def _answer(self, station: Station, message: Message) -> None:
-        if self._recorder:
-            self._recorder.write(message)
-        try:
-            setpoint = station.answer(message, time.monotonic())
-        except Exception as error:  # one node's trouble must not leave the others without a wind stow
-            self.drop("internal_errors", f"{station.name}: {error!r}. Please report this, with a recording.")
-            return
-        self._link.send(setpoint)
-        self._on_setpoint(setpoint)
+    async def _wind_up(self, publishing: "asyncio.Task[None]") -> None:
+        self._commands.open = False
+        await asyncio.wait([asyncio.create_task(self.keeper.commit(last=True))], timeout=_DISK_PATIENCE_S[1])
+        self._commands.flush()
+        for station in self.stations.values():
+            with suppress(Exception):  # it has been blamed already
+                station.flush(time.monotonic())
+                self._report_health(station, 0.0)
+            station.set_online(False)
+        await self.publisher.stop(publishing)
+        await asyncio.wait([asyncio.create_task(self.keeper.close())], timeout=_DISK_PATIENCE_S[1])
 
     async def _tick(self) -> None:
-        while True:
-            for tick in range(_HEALTH_EVERY_TICKS):
-                now_s = time.monotonic()
-                for station in self.stations.values():
-                    silent_s = now_s - station.heard_s
-                    if silent_s >= self._config.link.offline_after_s and station.setpoint:
-                        # By the node's own time line, where its readings carry one.
-                        self._answer(station, Silence(station.id, round(station.setpoint.time_s + silent_s, 3)))
-                    station.flush_if_due(now_s)
-                    if not tick:
-                        station.report_health(self.counters, self._link.health(station.id))
-                await asyncio.sleep(_TICK_S)
+        """It shares the event loop with the controllers, so it runs, and feeds the watchdog, only while they can."""
+        counters_every_s = len(self.stations) / _HEALTH_POSTS_A_SECOND
+        for tick in cycle(range(_HEALTH_EVERY_TICKS)):
+            now_s = time.monotonic()
+            if not self._link.hung:
+                self._supervisor.feed_watchdog(now_s)
+            for index, station in enumerate(self.stations.values()):
+                try:
+                    self._look_after(station, now_s)
+                    if index % _HEALTH_EVERY_TICKS == tick:
+                        self._report_health(station, counters_every_s)
+                except Exception as error:
+                    self.dispatcher.blame(station, error)
+            await asyncio.sleep(_TICK_S)
+
+    def _look_after(self, station: Station, now_s: float) -> None:
+        silent_s = now_s - station.heard_s
+        if not station.silent and silent_s >= self._config.link.offline_after_s:
+            station.silent = True
+            self.dispatcher.answer(station, Silence(station.id, station.time_now_s()))
+        station.books.close_if_over(silent_s)
+        station.flush_if_due(now_s)
+
+    def _report_health(self, station: Station, counters_every_s: float) -> None:
+        shared = self.keeper.findings + self.publisher.findings + self.dispatcher.findings
+        station.report_health(shared, self.dispatcher.counters, self._link.health(station.id), counters_every_s)

@@ -1,20 +1,39 @@
-"""Publishing. Nothing here can hold up control: `publish` only leaves a note for the connection's task."""
+"""The broker's side. Nothing here can hold up control: `publish` only leaves a note for the connection's task."""
 
 import asyncio
 import logging
+import time
 from collections import deque
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import aiomqtt
 
+from edge.config import MqttSettings
+from edge.errors import InputError
+from edge.gateway.access import read_access
+from edge.gateway.connection import Connection, OnMessage, may_be_too_new
+from edge.links.link import Finding
+from edge.messages import to_line
+from edge.storage.store import Parcel
+
 log = logging.getLogger(__name__)
 
-_KEEPALIVE_S = 15  # a dead gateway's will goes out after one and a half of these
-_TIMEOUT_S = 5.0
 _RETRY_S = (0.25, 5.0)  # doubling from the first to the second
+_SOUND_S = 10.0  # a connection that ends sooner does not start the doubling again
 _QUEUE_LENGTH = 5000
+_STALE_S, _CATCH_UP_S = 2.0, 1.0
+_BATCH = 32  # posts in one turn of the event loop
+_SUBSCRIBERS_S = 2.0  # after an outage, for them to come back too
+_REFUSED_S = 30.0
 _GOODBYE_S = 2.0
+
+
+class Outbox(Protocol):
+    async def next_parcel(self) -> Parcel:
+        """Waits for one. An empty one is the last."""
+
+    async def mark_sent(self, parcel: Parcel) -> None: ...
 
 
 class _Post(NamedTuple):
@@ -22,43 +41,58 @@ class _Post(NamedTuple):
     payload: str
     qos: int
     retain: bool
+    made_s: float
 
 
 class Publisher:
-    """Keeps a connection, and says all retained state again on each new one. Nothing else waits for a broker."""
+    """Keeps a connection, and says all retained state again on each new one. Only history waits for a broker."""
 
-    def __init__(self, prefix: str) -> None:
-        self.prefix = prefix
+    def __init__(self, settings: MqttSettings, prefix: str) -> None:
+        self.prefix, self._settings = prefix, settings
         self.connected = False
+        self.connections = 0
+        self._findings: dict[str, Finding] = {}
         self._retained: dict[str, _Post] = {}
         self._queue: deque[_Post] = deque()
         self._wake = asyncio.Event()
         self._stop = asyncio.Event()
 
+    @property
+    def findings(self) -> list[Finding]:
+        return list(self._findings.values())
+
     def publish(self, topic: str, payload: str, *, qos: int = 0, retain: bool = False) -> None:
-        post = _Post(f"{self.prefix}/{topic}", payload, qos, retain)
+        post = _Post(f"{self.prefix}/{topic}", payload, qos, retain, time.monotonic())
         if retain:
-            self._retained[topic] = post
+            self._retained[post.topic] = post
         if self.connected:
             self._queue.append(post)
             if len(self._queue) > _QUEUE_LENGTH + len(self._retained):
                 self._start_over()
             self._wake.set()
 
-    async def run(self, host: str, port: int) -> None:
-        retry_s, complained = _RETRY_S[0], False
+    async def run(self, address: tuple[str, int], outbox: Outbox, on_set: OnMessage) -> None:
+        """`on_set` is given the node's name in place of the topic."""
+
+        def on_message(topic: str, payload: bytes, retained: bool) -> None:
+            on_set(topic.removeprefix(f"{self.prefix}/").partition("/")[0], payload, retained)
+
+        retry_s, complaint, fall_back = _RETRY_S[0], "", False
         while not self._stop.is_set():
+            began_s, version_5 = time.monotonic(), bool(self._settings.host) and not fall_back
             try:
-                await self._session(host, port)
-            except (aiomqtt.MqttError, UnicodeError) as error:  # the second is a malformed host name
-                if self.connected or not complained:
-                    log.warning("No broker at %s:%d: %s. Control goes on; trying again.", host, port, error)
-                retry_s = _RETRY_S[0] if self.connected else min(2 * retry_s, _RETRY_S[1])
-                complained = True
+                access = await asyncio.to_thread(read_access, self._settings)
+                await self._session(Connection(address, access, self.prefix, on_message, version_5=version_5), outbox)
+            except Exception as error:  # whatever a broker or a library does, control goes on
+                if fall_back := version_5 and not self.connected and may_be_too_new(error):
+                    continue
+                if self.connected or complaint != str(error):
+                    cause = error if isinstance(error, aiomqtt.MqttError | InputError) else repr(error)
+                    log.warning("No broker at %s:%d: %s. Control goes on; trying again.", *address, cause)
+                sound = self.connected and time.monotonic() - began_s > _SOUND_S
+                retry_s, complaint = _RETRY_S[0] if sound else min(2 * retry_s, _RETRY_S[1]), str(error)
             self.connected = False
-            with suppress(TimeoutError):
-                async with asyncio.timeout(retry_s):
-                    await self._stop.wait()
+            await self._pause(retry_s)
 
     async def stop(self, running: "asyncio.Task[None]") -> None:
         """Send what is queued and say `offline`, but do not wait long for a broker that does not answer."""
@@ -69,48 +103,75 @@ class Publisher:
             running.cancel()
             await asyncio.wait([running], timeout=0.1)
 
-    async def _session(self, host: str, port: int) -> None:
-        status = f"{self.prefix}/status"
-        # A new client each time: a reused one would send the last connection's failures again.
-        async with aiomqtt.Client(
-            host,
-            port,
-            identifier=self._identifier,
-            will=aiomqtt.Will(status, "offline", qos=1, retain=True),
-            keepalive=_KEEPALIVE_S,
-            timeout=_TIMEOUT_S,
-        ) as client:
-            log.info("Publishing to %s:%d under %s/.", host, port, self.prefix)
+    async def _session(self, connection: Connection, outbox: Outbox) -> None:
+        status, tasks = f"{self.prefix}/status", []
+        try:
+            await connection.__aenter__()
+            self._findings.clear()
+            if not await connection.listen(f"{self.prefix}/+/set"):
+                self._refused("commands_refused", "the subscription to commands")
+            log.info("Publishing to %s:%d under %s/.", *connection.address, self.prefix)
             self.connected = True
+            self.connections += 1
             self._start_over()
-            lost = asyncio.create_task(self._notice_loss(client))
-            try:
-                await client.publish(status, "online", qos=1, retain=True)
-                while self._queue or not self._stop.is_set():
-                    self._wake.clear()
-                    if lost.done():
-                        raise aiomqtt.MqttError("the connection was lost")
-                    if self._queue:
-                        await client.publish(*self._queue.popleft())
-                    else:
-                        await self._wake.wait()
-            finally:
-                lost.cancel()
-                # Leaving the context cancels the will, so its words are said here, however it is left.
-                with suppress(aiomqtt.MqttError):
-                    await client.publish(status, "offline", qos=1, retain=True, timeout=1)
+            connection.post(status, "online", 1, True)
+            work = connection.lost(), self._send_queue(connection), self._send_history(connection, outbox)
+            tasks = [asyncio.create_task(each) for each in work]
+            while not all(task.done() for task in tasks[1:]):  # the senders end at the stop
+                await asyncio.wait([task for task in tasks if not task.done()], return_when=asyncio.FIRST_COMPLETED)
+                for task in tasks:
+                    if task.done():
+                        task.result()
+            # A proper goodbye cancels the will, so its words are said here. Any other end leaves them to the broker.
+            await connection.publish(status, "offline", qos=1, retain=True)
+            await connection.__aexit__(None, None, None)
+        finally:
+            connection.abort()
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
 
-    @property
-    def _identifier(self) -> str:
-        """The same on each connection, so that the broker ends a half-dead one, and its will, before `online`."""
-        return self.prefix.replace("/", "-")
+    async def _send_queue(self, connection: Connection) -> None:
+        caught_up_s = time.monotonic()
+        while self._queue or not self._stop.is_set():
+            self._wake.clear()
+            if not self._queue:
+                await self._wake.wait()
+            if time.monotonic() - caught_up_s > _CATCH_UP_S:
+                await connection.catch_up()
+                caught_up_s = time.monotonic()
+            stale_s = time.monotonic() - _STALE_S
+            for _ in range(min(len(self._queue), _BATCH)):
+                post = self._queue.popleft()
+                if post.qos or post.made_s > stale_s or post is self._retained.get(post.topic):
+                    connection.post(*post[:4])
+            await asyncio.sleep(0)
+
+    async def _send_history(self, connection: Connection, outbox: Outbox) -> None:
+        await self._pause(_SUBSCRIBERS_S if self.connections > 1 else 0.0)
+        while (parcel := await outbox.next_parcel()).source:
+            posts = [(f"{self.prefix}/{name}/history", to_line(each.to_json())) for name, each in parcel.summaries]
+            if (reason := await connection.deliver(posts)) is None:
+                self._findings.pop("history_refused", None)
+                await outbox.mark_sent(parcel)
+                continue
+            self._refused("history_refused", f"history ({reason}), so that is kept for later")
+            if await self._pause(_REFUSED_S):
+                return
+
+    def _refused(self, kind: str, what: str) -> None:
+        finding = Finding(kind, f"The broker refuses {what}. Check its ACL for {self.prefix}/#.")
+        if kind not in self._findings:
+            log.warning("%s", finding.message)
+        self._findings[kind] = finding
+
+    async def _pause(self, seconds: float) -> bool:
+        """True if it is time to stop."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._stop.wait()
+        return self._stop.is_set()
 
     def _start_over(self) -> None:
         """Drop a backlog in favour of the present state."""
         self._queue = deque(self._retained.values())
-
-    async def _notice_loss(self, client: aiomqtt.Client) -> None:
-        with suppress(aiomqtt.MqttError):
-            async for _ in client.messages:  # nothing is subscribed to; this ends when the connection does
-                pass
-        self._wake.set()

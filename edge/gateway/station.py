@@ -1,65 +1,117 @@
 """One node as the gateway sees it: its controller, its latest state and its topics."""
 
 import logging
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
 from math import inf
 from typing import Any
 
 from edge.config import Config, NodeSettings
 from edge.control import Controller
 from edge.files.panels import inverter_model, model_and_summary
+from edge.gateway.books import Books
+from edge.gateway.memory import Memory
 from edge.gateway.mqtt import Publisher
-from edge.links.link import Finding, Health
-from edge.messages import Message, Reading, Setpoint, Silence, Sweep, format_time, to_json, to_line
+from edge.links.link import Finding, Health, wall_s
+from edge.messages import (
+    ClockStep,
+    Command,
+    Message,
+    Reading,
+    Resume,
+    Setpoint,
+    Silence,
+    Sweep,
+    format_time,
+    to_json,
+    to_line,
+)
 from edge.pv.panel import THERMAL_V
+from edge.storage.records import Record
 
 log = logging.getLogger(__name__)
 
-_LONGEST_STEP_S = 120.0  # energy is not guessed across a longer gap
+_CLOCK_DOUBTS = {
+    "clock_behind": "The clock is behind the last time that was stored",
+    "clock_at_odds": "The light is not where the clock and the site put the sun",
+}
+_FAILING_S = 60.0
 
 
 class Station:
-    def __init__(self, config: Config, node: NodeSettings, publisher: Publisher) -> None:
+    """`store_soon` asks for a commit; a word as its argument rations that."""
+
+    def __init__(
+        self, config: Config, node: NodeSettings, publisher: Publisher, stored: Record, store_soon: Callable[..., Any]
+    ) -> None:
         self.id, self.name = node.id, node.name
         self.reading: Reading | None = None
-        self.setpoint: Setpoint | None = None
-        self.power_w: float | None = None
-        self.energy_wh: float | None = None
+        self.setpoint: Setpoint | None = None  # None until the node has been heard
+        self.time_s = stored.time_s  # of its last message
+        self.findings: Sequence[Finding] = ()
         self.online = False
-        self.heard_s = inf  # on the monotonic clock; never, so far, or not since its silence was reported
-        self._publisher, self._period_s = publisher, config.mqtt.publish_period_s
-        self._published_s = -inf
-        self._unpublished: dict[str, dict[str, Any]] = {}
+        self.heard_s = inf  # on the monotonic clock; never, so far
+        self.silent = False  # its controller has been told
+        self.failed_s = -inf  # when its controller last raised an error
+        self._stepped_s = time.monotonic()
+        self._publisher, self._period_s, self._store_soon = publisher, config.mqtt.publish_period_s, store_soon
+        self._published_s = self._health_s = -inf
+        self._new_reading = self._new_setpoint = False
         self._health = ""
-        self._findings: Sequence[Finding] = ()
         self._sweep_period_s, self._swept_s = node.sweep_period_s, -inf
 
         panel, model = model_and_summary(node.panel)
         self.controller = Controller(config.site, node, panel, inverter=inverter_model(node))
+        self.memory, self._wind = Memory(self.controller), self.controller.wind_state
+        self.books = Books(stored, config.history_period_s, model["pmp_w"], store_soon)
         self._cells, self._learned = model["cells"], self.controller.learned_model
         for warning in model["warnings"]:
             log.warning("%s: %s", self.name, warning)
         self._publish("model", to_line({"node": node.id, **model}), qos=1)
         self._publish("availability", "offline", qos=1)
 
+    @property
+    def power_w(self) -> float | None:
+        return self.reading.power_w if self.reading else None
+
+    @property
+    def energy_wh(self) -> float | None:
+        return self.books.energy.shown_wh
+
+    def time_now_s(self) -> float:
+        """By the node's own time line, which its readings may carry."""
+        return round(wall_s() if self.time_s is None else self.time_s + time.monotonic() - self._stepped_s, 3)
+
     def answer(self, message: Message, now_s: float) -> Setpoint:
-        before, self.setpoint = self.setpoint, self.controller.step(message)
-        silent = isinstance(message, Silence)
-        self.heard_s = inf if silent else now_s
-        self.set_online(not silent)
-        if isinstance(message, Reading):
-            self._take(message)
-        elif isinstance(message, Sweep):
-            self._publish("sweep", to_line(to_json(message)), retain=False)
-            self._publish_model(message)
-        self._unpublished["setpoint"] = to_json(self.setpoint)
-        if before is None or (before.mode, before.reason) != (self.setpoint.mode, self.setpoint.reason):
-            reason = f" ({self.setpoint.reason})" if self.setpoint.reason else ""
-            log.info("%s: %s%s", self.name, self.setpoint.mode, reason)
-            self.flush(now_s)
-        else:
-            self.flush_if_due(now_s)
-        return self.setpoint
+        """Its setpoint is for the node only if it becomes `self.setpoint`."""
+        if isinstance(message, Reading | Sweep):
+            self.heard_s, self.silent = now_s, False
+            self.set_online(True)
+        setpoint = self.controller.step(message)
+        self.time_s, self._stepped_s = message.time_s, now_s
+        match message:
+            case Reading():
+                self.reading, self._new_reading = message, True
+                self._book(message, setpoint)
+            case Sweep():
+                self._publish("sweep", to_line(to_json(message)), retain=False)
+                self._publish_model()
+            case Silence():
+                self.set_online(False)
+            case Resume():
+                self._resumed()
+                return setpoint
+            case ClockStep():
+                return setpoint
+            case Command() if self.setpoint is None:
+                return setpoint
+        self._adopt(setpoint, now_s)
+        return setpoint
+
+    def count_only(self, reading: Reading) -> None:
+        """A reading that there was no time to answer still counts toward energy and history."""
+        if self.setpoint:
+            self._book(reading, self.setpoint)
 
     def take_sweep_turn(self) -> bool:
         """True once in each `sweep_period_s` of the node's own time, while there is light to sweep in."""
@@ -76,58 +128,82 @@ class Station:
             self._publish("availability", "online" if online else "offline", qos=1)
 
     def flush_if_due(self, now_s: float) -> None:
-        if self._unpublished and now_s - self._published_s >= self._period_s:
+        if self._new_setpoint and now_s - self._published_s >= self._period_s:
             self.flush(now_s)
 
     def flush(self, now_s: float) -> None:
-        self._published_s = now_s
-        for topic, payload in self._unpublished.items():
-            self._publish(topic, to_line(payload), retain=topic == "setpoint")
-        self._unpublished.clear()
+        reading, setpoint = self._new_reading and self.reading, self._new_setpoint and self.setpoint
+        self._published_s, self._new_reading, self._new_setpoint = now_s, False, False
+        if reading:
+            derived = {
+                "irradiance_w_m2": self.controller.irradiance_w_m2,
+                "power_w": self.power_w,
+                "energy_wh": self.energy_wh,
+            }
+            rounded = {key: None if value is None else round(value, 3) for key, value in derived.items()}
+            self._publish("reading", to_line(to_json(reading) | rounded), retain=False)
+        if setpoint:
+            self._publish("setpoint", to_line(to_json(setpoint)))
 
-    def report_health(self, link_counters: Mapping[str, int], link: Health) -> None:
-        findings = [
-            Finding("ldr_unusable", f"The {name} LDR is {fault}.") for name, fault in self.controller.ldr_faults.items()
-        ]
-        for finding in link.findings:
-            if finding.needs_hands and finding not in self._findings:
+    def report_health(
+        self, shared: Sequence[Finding], link_counters: Mapping[str, int], link: Health, counters_every_s: float
+    ) -> None:
+        now_s = time.monotonic()
+        before, self.findings = self.findings, [*self._own_findings(now_s), *link.findings, *shared]
+        if self.findings == before and now_s - self._health_s < counters_every_s:
+            return
+        for finding in self.findings:
+            if finding.needs_hands and finding not in before:
                 log.warning("%s: %s", self.name, finding.message)
-        self._findings = link.findings
         health = to_line(
             {
                 "node": self.id,
-                "findings": [{"kind": each.kind, "message": each.message} for each in (*findings, *link.findings)],
+                "findings": [{"kind": each.kind, "message": each.message} for each in self.findings],
                 "link": {**link_counters, **link.link},
                 **({} if link.radio is None else {"radio": link.radio}),
             }
         )
         if health != self._health:
-            self._health = health
+            self._health, self._health_s = health, now_s
             self._publish("health", health)
 
-    def _publish_model(self, sweep: Sweep) -> None:
+    def _own_findings(self, now_s: float) -> list[Finding]:
+        faults = self.controller.ldr_faults.items()
+        findings = [Finding("ldr_unusable", f"The {name} LDR is {fault}.") for name, fault in faults]
+        if doubt := self.controller.clock_doubt:
+            remedy = "so the LDRs alone steer. Check the date, and the site in the config."
+            findings.append(Finding("clock_untrusted", f"{_CLOCK_DOUBTS[doubt]}, {remedy}", True))
+        if now_s - self.failed_s < _FAILING_S:
+            findings.append(Finding("internal_error", "Its controller has failed on a message. See the log."))
+        return findings
+
+    def _adopt(self, setpoint: Setpoint, now_s: float) -> None:
+        before, self.setpoint, self._new_setpoint = self.setpoint, setpoint, True
+        if (wind := self.controller.wind_state) != self._wind:
+            self._wind = wind
+            self._store_soon("wind")
+        if before is None or (before.mode, before.reason) != (setpoint.mode, setpoint.reason):
+            log.info("%s: %s%s", self.name, setpoint.mode, f" ({setpoint.reason})" if setpoint.reason else "")
+            self.flush(now_s)
+        else:
+            self.flush_if_due(now_s)
+
+    def _book(self, reading: Reading, setpoint: Setpoint) -> None:
+        self.books.add(reading, setpoint, self.controller.irradiance_w_m2, not self.controller.clock_doubt)
+
+    def _resumed(self) -> None:
+        self.memory = Memory(self.controller)
+        for part, why in self.controller.forgotten.items():
+            log.warning("%s: its stored %s is not used: %s.", self.name, part, why)
+        self._publish_model()
+
+    def _publish_model(self) -> None:
         before, self._learned = self._learned, self.controller.learned_model
         if self._learned and self._learned is not before:
             ideality = self._cells and self._learned["parameters"]["a_ref"] / (self._cells * THERMAL_V)
             label_keys = {"cells": self._cells, "ideality": ideality, "normalised_error": None}
-            model = {"node": self.id, "time": format_time(sweep.time_s), **self._learned, **label_keys}
-            self._publish("model", to_line(model), qos=1)
-
-    def _take(self, reading: Reading) -> None:
-        self.power_w = None
-        if reading.voltage_v is not None and reading.current_a is not None:
-            self.power_w = reading.voltage_v * reading.current_a
-            step_s = reading.time_s - self.reading.time_s if self.reading else 0.0
-            gained_j = max(self.power_w, 0) * step_s if 0 < step_s <= _LONGEST_STEP_S else 0.0
-            self.energy_wh = (self.energy_wh or 0.0) + gained_j / 3600
-        self.reading = reading
-        derived = {
-            "irradiance_w_m2": self.controller.irradiance_w_m2,
-            "power_w": self.power_w,
-            "energy_wh": self.energy_wh,
-        }
-        rounded = {key: None if value is None else round(value, 3) for key, value in derived.items()}
-        self._unpublished["reading"] = to_json(reading) | rounded
+            when = format_time(self.controller.learned_s)
+            self._publish("model", to_line({"node": self.id, "time": when, **self._learned, **label_keys}), qos=1)
 
     def _publish(self, topic: str, payload: str, *, qos: int = 0, retain: bool = True) -> None:
         self._publisher.publish(f"{self.name}/{topic}", payload, qos=qos, retain=retain)

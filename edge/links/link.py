@@ -1,10 +1,11 @@
 """What the daemon needs of any link."""
 
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
-from edge.messages import Message, Setpoint
+from edge.messages import LAST_TIME_S, Message, Setpoint
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +46,15 @@ class Link(Protocol):
         """Never blocks. A setpoint that cannot go soon gives way to the node's next one."""
 
     def health(self, node: int) -> Health: ...
+
+    @property
+    def hung(self) -> bool:
+        """It is stuck in a way that only a new process cures."""
+
+
+def wall_s() -> float:
+    """The date to give a message. A clock gone wild must give a wrong one, which is coped with, and no error."""
+    return time.time() % (LAST_TIME_S - 1)
 
 
 def deliver(events: list[Message | Dropped], receiver: Receiver) -> None:

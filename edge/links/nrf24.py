@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from math import inf
@@ -23,6 +23,7 @@ _CHECK_EVERY_S = 1.0
 _RETRY_START_S = 2.0  # `begin` holds the GIL for a tenth of a second
 _LOOK_EVERY_S = 0.0004
 _SENT_WITHIN_S = 0.05  # four tries at 250 kbit/s take 12 ms
+_HUNG_S = 10.0
 _ACKED, _GAVE_UP = 0x20, 0x10  # TX_DS and MAX_RT in the status register
 _RADIO_DOWN = Finding("radio_down", f"The radio does not respond. {NO_RADIO}")
 
@@ -33,6 +34,11 @@ class Nrf24Link(FramedLink):
         super().__init__(sessions)
         self._chip = _Chip(settings)
         self._thread = ThreadPoolExecutor(1, "nrf24")
+        self._asked_s = inf
+
+    @property
+    def hung(self) -> bool:
+        return time.monotonic() - self._asked_s > _HUNG_S
 
     async def run(self, receiver: Receiver) -> None:
         receiver.link_changed(True)
@@ -40,18 +46,24 @@ class Nrf24Link(FramedLink):
             await Poller(self.sessions, self, receiver).run()
         finally:
             self._thread.submit(self._chip.stop)
-            self._thread.shutdown()
+            self._thread.shutdown(wait=not self.hung)
 
     async def exchange(self, address: bytes, frame: bytes) -> bytes | None:
-        return await asyncio.wrap_future(self._thread.submit(self._chip.exchange, address, frame))
+        return await self._in_thread(lambda: self._chip.exchange(address, frame))
 
     async def restart(self) -> None:
-        await asyncio.wrap_future(self._thread.submit(self._chip.restart))
+        await self._in_thread(self._chip.restart)
 
     def health(self, node: int) -> Health:
         health = super().health(node)
-        findings = health.findings if self._chip.up else [_RADIO_DOWN]
+        findings = health.findings if self._chip.up and not self.hung else [_RADIO_DOWN]
         return Health(findings, health.radio, {"radio_restarts": self._chip.restarts})
+
+    async def _in_thread(self, work: Callable[[], bytes | None]) -> bytes | None:
+        self._asked_s = time.monotonic()
+        result = await asyncio.wrap_future(self._thread.submit(work))
+        self._asked_s = inf
+        return result
 
 
 class _Chip:

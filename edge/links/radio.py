@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Protocol
 
 from edge.config import LinkSettings
-from edge.links.link import Health, Receiver, deliver
+from edge.links.link import Health, Receiver, deliver, wall_s
 from edge.links.packets import Tuning
 from edge.links.schedule import Schedule
 from edge.links.session import Session
@@ -37,6 +37,10 @@ class FramedLink:
 
     def __init__(self, sessions: Iterable[Session]) -> None:
         self.sessions = {session.id: session for session in sessions}
+
+    @property
+    def hung(self) -> bool:
+        return False
 
     def now_s(self) -> float:
         return time.monotonic()
@@ -77,7 +81,7 @@ class Poller:
         data = await self._radio.exchange(session.address, session.request(now_s))
         now_s = time.monotonic()
         if data is not None:
-            deliver(session.answer(data, now_s, time.time()), self._receiver)
+            deliver(session.answer(data, now_s, wall_s()), self._receiver)
         # A broken radio can claim acknowledgements, so only an authentic frame shows that it hears.
         if session.counters["answers"] > answers:
             self._heard_s, self._complained = now_s, False

@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 _REOPEN_S = 0.5
 _BACKLOG_BYTES = 256  # more than this in the driver's queue would make setpoints stale
+_READ_BYTES = 4096  # all that a tty holds; what waits there cannot be seen to be stale
 _PORT_ERRORS = (OSError, termios.error)  # after an unplug pyserial can raise the second, which is no OSError
 
 
@@ -28,6 +29,7 @@ class Port(asyncio.Protocol):
         self.on_data: Callable[[bytes], None] = lambda data: None
         self.ended = asyncio.Event()
         self._transport = _Transport(asyncio.get_running_loop(), self, device)
+        self._transport._max_read_size = _READ_BYTES
 
     def data_received(self, data: bytes) -> None:
         self.on_data(data)

@@ -56,7 +56,8 @@ class TextDecoder:
             message = parse_message(line, now_s)
             if not isinstance(message, Reading | Sweep):
                 raise InputError("a node sends readings and sweeps only.")
-            if message.time_s < FIRST_DATE_S:  # it would aim the panel at the wrong sun
+            # It would aim the panel at the wrong sun. A gateway that thinks it is 1970 is another matter.
+            if message.time_s < FIRST_DATE_S and message.time_s != parse_time(now_s):
                 raise InputError("time looks like the sketch's uptime. Leave it out, or send the date and time.")
             return [message]
         if not _INTEGERS.fullmatch(line):

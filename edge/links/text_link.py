@@ -1,10 +1,9 @@
 """The `text` link: lines of counts or JSON over a serial port."""
 
 import asyncio
-import time
 
 from edge.config import LinkSettings
-from edge.links.link import Health, Receiver, deliver
+from edge.links.link import Health, Receiver, deliver, wall_s
 from edge.links.serial_port import Port, keep_open
 from edge.links.text import TextDecoder
 from edge.messages import Setpoint, encode
@@ -13,6 +12,8 @@ _RETRY_WRITE_S = 0.02
 
 
 class TextLink:
+    hung = False
+
     def __init__(self, settings: LinkSettings, first_node: int) -> None:
         self._settings, self._first_node = settings, first_node
         self._port: Port | None = None
@@ -34,7 +35,7 @@ class TextLink:
     async def _serve(self, port: Port, receiver: Receiver) -> None:
         """Half lines and unsent setpoints end with the port."""
         decoder = TextDecoder(self._first_node)
-        port.on_data = lambda data: deliver(decoder.feed(data, time.time()), receiver)
+        port.on_data = lambda data: deliver(decoder.feed(data, wall_s()), receiver)
         self._port = port
         try:
             await asyncio.Future()

@@ -7,12 +7,12 @@ cannot tell a turned mount from a strong LDR under a steady sun; what each move 
 
 from dataclasses import dataclass
 from math import acos, atan2, degrees, exp, log, radians
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from edge.arrays import Array
+from edge.arrays import Array, restored
 from edge.config import SensorSettings
 from edge.tracking.heads import Head
 from edge.tracking.light import usual_log_ratio
@@ -30,6 +30,7 @@ _MEMORY_S = 2 * 86400.0
 _ROBUST = 4.0  # Student's degrees of freedom
 _MOVES_DEG = (0.5, 8.0)  # a longer one's gain depends on the sky's split, and on the motor having obeyed
 _STEADY = 0.007  # light that scatters more than this has clouds in it, which mimic a move's gain
+_SHAPES = ((), (3, 3), (3,), (SENSORS,), (SENSORS,), (3,))  # of a lesson's fields
 _SCATTER_MARGIN = 1.5  # the sky's changes are not independent from one reading to the next
 
 
@@ -66,8 +67,39 @@ class Calibration:
 class Calibrator:
     def __init__(self, head: Head, sensor: SensorSettings, albedo: float) -> None:
         self._head, self._log_scale, self._albedo = head, log(sensor.half_scale_w_m2), albedo
+        self.unlearn()
+        self.nominal = self.calibration
+
+    @property
+    def taught(self) -> bool:
+        return bool(self._window.clock_s.size)
+
+    def memory(self, clock_s: float) -> dict[str, Any]:
+        """With its times counted from `clock_s`."""
+        window = self._window._replace(clock_s=self._window.clock_s - clock_s)
+        return {
+            "errors": self._errors.tolist(),
+            "window": {name: rows.round(5).tolist() for name, rows in window._asdict().items()},
+            "moves": self._moves.tolist(),
+            "moved_s": self._moved_s - clock_s,
+            "ratio_variance": self.calibration.ratio_variance,
+            "aim_error_deg": self.calibration.aim_error_deg,
+        }
+
+    def resume(self, memory: dict[str, Any], clock_s: float) -> None:
+        count, fields = len(memory["window"]["clock_s"]), zip(Lesson._fields, _SHAPES, strict=True)
+        window = Lesson(*(restored(memory["window"][name], count, *shape)[-WINDOW:] for name, shape in fields))
+        errors, moves = restored(memory["errors"], _SPREADS.size), restored(memory["moves"], 3, 4)
+        moved_s, *spreads = restored([memory[key] for key in ("moved_s", "ratio_variance", "aim_error_deg")], 3)
+        if (np.abs(errors) > 1.001 * _FARTHEST * _SPREADS).any() or min(spreads) < 0 or moved_s > 0:
+            raise ValueError("a number is out of range")
+        self._errors, self._moves, self._moved_s = errors, moves, float(moved_s) + clock_s
+        self._window = window._replace(clock_s=np.minimum(window.clock_s, 0) + clock_s)
+        self.calibration = self._result(*map(float, spreads))
+
+    def unlearn(self) -> None:
         self._errors = np.zeros(_SPREADS.size)
-        self._window = Lesson(*(np.empty((0, *shape)) for shape in ((), (3, 3), (3,), (SENSORS,), (SENSORS,), (3,))))
+        self._window = Lesson(*(np.empty((0, *shape)) for shape in _SHAPES))
         self._moves = np.zeros((3, 4))  # the normal equations for the turn, from the moves
         self._moved_s = 0.0
         self.calibration = self._result(float(_SPREADS[_GAINS][0]) ** 2, degrees(_SPREADS[2]))

@@ -1,16 +1,18 @@
 """Sensor heads: how much of the sun and of the sky each LDR sees, and the panel beside them."""
 
-from math import cos, log, radians, sin, sqrt
+from math import cos, log, radians, sin, sqrt, tan
 
 import numpy as np
 
 from edge.arrays import Array
 from edge.config import SensorSettings
 from edge.messages import FULL_SCALE_COUNTS
+from edge.tracking.sun import SunPosition
 
 LDR_NAMES = ("top-left", "top-right", "bottom-left", "bottom-right")
-_CORNERS = np.array([[-1.0, 1.0], [1.0, 1.0], [-1.0, -1.0], [1.0, -1.0]])  # right and top, in that order
+CORNERS = np.array([[-1.0, 1.0], [1.0, 1.0], [-1.0, -1.0], [1.0, -1.0]])  # right and top, in that order
 _PATCHES = 200
+_LEAST_LEAN_DEG = 10.0  # with less, unequal LDRs outweigh the sun
 _PATCH_SIZE = 0.2  # the horizon crosses a patch gradually, so that the exposure has a slope to fit by
 
 
@@ -32,7 +34,8 @@ class LeaningHead:
 
     def __init__(self, lean_deg: float) -> None:
         lean = radians(lean_deg)
-        self._normals = np.column_stack([_CORNERS * sin(lean) / sqrt(2), np.full(4, cos(lean))]).T
+        self.sees_direction, self._contrast = lean_deg >= _LEAST_LEAN_DEG, tan(lean) / sqrt(2)
+        self._normals = np.column_stack([CORNERS * sin(lean) / sqrt(2), np.full(4, cos(lean))]).T
 
     def beam(self, sun: Array) -> Array:
         """For each LDR, the irradiance from a beam of 1 W/m²."""
@@ -43,14 +46,20 @@ class LeaningHead:
         sky = 0.5 + 0.5 * zenith.dot(self._normals)
         return sky, 1 - sky
 
+    def tangents(self, contrasts: Array) -> Array:
+        """Of a beam's angles to the right and the top, from each pair's lead over the other as a share of all."""
+        return contrasts / self._contrast
+
 
 class BaffleHead:
     """Four square LDRs flat on the panel, in the corners of a cross of black walls."""
 
     shape_error = 0.03  # walls reflect, and LDRs are round
+    sees_direction = True
 
     def __init__(self, wall_ratio: float) -> None:
-        self._right, self._top = wall_ratio * _CORNERS.T
+        self._wall_ratio = wall_ratio
+        self._right, self._top = wall_ratio * CORNERS.T
         # Equal areas of the unit disc, lifted to the hemisphere, each carry the same share of an even sky.
         index = np.arange(_PATCHES) + 0.5
         radius, angle = np.sqrt(index / _PATCHES), index * np.pi * (3 - sqrt(5))
@@ -70,8 +79,22 @@ class BaffleHead:
         sky = np.minimum(np.maximum(0.5 + zenith.dot(self._patches), 0), 1).dot(self._seen)
         return sky, self._open - sky
 
+    def tangents(self, contrasts: Array) -> Array:
+        return np.asarray(2 * contrasts / (1 + np.abs(contrasts)) / self._wall_ratio)
+
 
 Head = LeaningHead | BaffleHead
+
+
+def exposures(head: Head, frame: Array, sun: SunPosition, turn: Array, albedo: float) -> Array:
+    """What each LDR gets from 1 W/m² of beam, of sky and of bright horizon, on a mount that is turned by `turn`.
+
+    The last row is the first without what the ground reflects.
+    """
+    vector = sun.vector
+    sky, ground = head.diffuse(frame.dot(turn[2]))
+    beam, lit_ground = head.beam(frame.dot(np.dot(vector, turn))), albedo * ground
+    return np.array([beam + max(vector[2], 0.0) * lit_ground, sky + lit_ground, 2 * abs(sky * ground) ** 0.5, beam])
 
 
 def make_head(sensor: SensorSettings) -> Head:

@@ -23,6 +23,11 @@ def usual_horizon(beam_share: Values) -> Values:
     return 0.6 * beam_share**5 - 0.07
 
 
+def mixes(beam_shares: Array) -> Array:
+    """A row of beam, sky and horizon for each."""
+    return np.column_stack([beam_shares, 1 - beam_shares, (1 - beam_shares) * usual_horizon(beam_shares)])
+
+
 def usual_log_ratio(log_total_w_m2: Array, sun_height: Values) -> Array:
     """ln(beam / sky): a dim sky is nearly all diffuse, and a bright one nearly all beam.
 

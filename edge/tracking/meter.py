@@ -1,21 +1,21 @@
 """Four counts to a `Light`, given the computed sun, through a calibration that the same counts keep improving."""
 
-from math import exp, inf, log
+from math import exp, inf, log, nan
 from typing import Any
 
 import numpy as np
 
 from edge.arrays import Array
 from edge.config import SensorSettings
+from edge.tracking.bearing import Discord, bearing, discord
 from edge.tracking.calibration import Calibration, Calibrator, Lesson
-from edge.tracking.heads import log_suns, make_head, relative_error_per_count
+from edge.tracking.heads import exposures, log_suns, make_head, relative_error_per_count
 from edge.tracking.ldrs import LdrWatch
-from edge.tracking.light import Light, usual_horizon, usual_log_ratio
+from edge.tracking.light import Light, mixes, usual_log_ratio
 from edge.tracking.sun import SunPosition
 
 _LOG_RATIOS = np.linspace(-5, 4, 37)  # candidates for ln(beam / sky)
-_SHARES = 1 / (1 + np.exp(-_LOG_RATIOS))  # the same, as beam / (beam + sky)
-_MIXES = np.column_stack([_SHARES, 1 - _SHARES, (1 - _SHARES) * usual_horizon(_SHARES)])  # beam, sky, horizon
+_MIXES = mixes(1 / (1 + np.exp(-_LOG_RATIOS)))
 _PRIOR_SPREAD = 0.7  # of the log ratio, among skies of one brightness
 _MISMATCH_MEMORY_S = 1800.0
 _MISMATCH_MARGIN = 4.0  # the part of a mismatch that mimics another split leaves no residue
@@ -41,7 +41,7 @@ class LightMeter:
     def __init__(self, sensor: SensorSettings, albedo: float) -> None:
         self._sensor, self._log_scale = sensor, log(sensor.half_scale_w_m2)
         self._head = make_head(sensor)
-        self._calibrator = Calibrator(self._head, sensor, albedo)
+        self.calibrator = Calibrator(self._head, sensor, albedo)
         self._watch = LdrWatch(sensor)
         self._mismatch = 0.0  # variance of the LDRs' log ratios that no split explains
         self._watched_s = 0.0
@@ -55,7 +55,7 @@ class LightMeter:
 
     @property
     def calibration(self) -> Calibration:
-        return self._calibrator.calibration
+        return self.calibrator.calibration
 
     @property
     def faults(self) -> list[str | None]:
@@ -66,7 +66,33 @@ class LightMeter:
         """What reaches the cells."""
         return None if self.light is None else self._split_w_m2 * exp(self._level - self._split_level)
 
-    def take(self, clock_s: float, counts: tuple[float, ...]) -> bool:
+    @property
+    def level_w_m2(self) -> float:
+        """The LDRs' mean. It owes nothing to the computed sun."""
+        return sum(map(exp, self._corrected())) / len(self._usable)
+
+    @property
+    def shared_w_m2(self) -> float:
+        """The light that two LDRs at least agree on, so that one which is stuck makes no day of the night."""
+        return exp(sorted(self._corrected())[-2:][0])
+
+    @property
+    def sees_direction(self) -> bool:
+        return self._head.sees_direction and len(self._usable) >= 3
+
+    def bearing(self) -> Array:
+        return bearing(self._head, self._each(self.calibration))
+
+    def discord(self, frame: Array, sun: SunPosition, calibration: Calibration) -> Discord:
+        return discord(self._head, self._each(calibration), frame, sun, calibration)
+
+    def interrupt(self) -> None:
+        """What was noted lately may have been under a wrong sun."""
+        self._spell.clear()
+        self._mismatch = self._watched_s = 0.0
+        self._split_s = -inf
+
+    def take(self, clock_s: float, counts: tuple[float, ...], *, anew: bool = False) -> bool:
         """Take a reading. True if it calls for `split`."""
         self._counts, self._seen = counts, [log_suns(count, self._sensor) for count in counts]
         self._watch.observe(clock_s, counts, self._seen)
@@ -74,27 +100,24 @@ class LightMeter:
         for ldr in before:
             if self.faults[ldr] in ("stuck", "dead"):
                 self._spell.clear()
-                self._calibrator.forget(ldr, self._watch.stuck_since_s(ldr))
+                self.calibrator.forget(ldr, self._watch.stuck_since_s(ldr))
         if not self._usable:
             self.light = None
             return False
         self._level = sum(self._corrected()) / len(self._usable)
         stale = clock_s - self._split_s >= _SPLIT_PERIOD_S or abs(self._level - self._split_level) > _NEW_LEVEL
-        return stale or before != self._usable
+        return anew or stale or before != self._usable
 
     def split(self, clock_s: float, frame: Array, sun: SunPosition) -> Light:
         """`frame` holds the head's right, top and normal, as the mount believes them."""
         elapsed_s, self._split_s = min(clock_s - self._split_s, _MISMATCH_MEMORY_S), clock_s
         calibration, usable, vector = self.calibration, self._usable, sun.vector
         direction, zenith, height = np.dot(vector, calibration.turn), calibration.turn[2], max(vector[2], 0.0)
-        sky, ground = self._head.diffuse(frame.dot(zenith))
-        lit_ground = calibration.albedo * ground
-        beam = self._head.beam(frame.dot(direction))
-        half = max(beams := beam.tolist()) / 2
+        exposed = exposures(self._head, frame, sun, calibration.turn, calibration.albedo)
+        half = max(beams := exposed[3].tolist()) / 2
         self._watch.shadowed = [each < half for each in beams]
-        exposures = np.array([beam + height * lit_ground, sky + lit_ground, 2 * abs(sky * ground) ** 0.5])
         corrected = self._corrected()
-        totals = np.array(corrected) - np.log(_MIXES.dot(exposures if len(usable) == 4 else exposures[:, usable]))
+        totals = np.array(corrected) - np.log(_MIXES.dot(exposed[:3] if len(usable) == 4 else exposed[:3, usable]))
         if sun.elevation_deg <= 0:
             beam_w_m2, sky_w_m2 = 0.0, exp(totals[0].mean())
         else:
@@ -129,17 +152,22 @@ class LightMeter:
             return
         clock_s = self._spell[-1][0]
         if len(self._spell) >= _SPELL_NOTES and clock_s - self._spell[0][0] >= _SPELL_S:
-            self._calibrator.add_moves(Lesson(*map(np.array, zip(*self._spell, strict=True))))
+            self.calibrator.add_moves(Lesson(*map(np.array, zip(*self._spell, strict=True))))
             del self._spell[:-1]
         if clock_s - self._taught_s >= _LESSON_PERIOD_S:
             self._taught_s = clock_s
-            self._calibrator.add(Lesson(*map(np.array, self._spell[-1])))
-            self._calibrator.improve()
+            self.calibrator.add(Lesson(*map(np.array, self._spell[-1])))
+            self.calibrator.improve()
 
     def _corrected(self) -> list[float]:
         """ln(W/m²) on each usable LDR."""
         gains, slopes = self.calibration.log_gains, self.calibration.slopes
         return [self._seen[ldr] * slopes[ldr] - gains[ldr] + self._log_scale for ldr in self._usable]
+
+    def _each(self, calibration: Calibration) -> Array:
+        """ln(irradiance / half_scale) on all four, with NaN for one that is of no use."""
+        each = zip(self._seen, calibration.slopes, calibration.log_gains, self.faults, strict=False)
+        return np.array([nan if fault else seen * slope - gain for seen, slope, gain, fault in each])
 
     def _variance(self, ldr: int) -> float:
         return relative_error_per_count(self._counts[ldr], self._sensor) ** 2 + self._head.shape_error**2

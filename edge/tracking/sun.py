@@ -19,6 +19,10 @@ class SunPosition(NamedTuple):
         azimuth, elevation = radians(self.azimuth_deg), radians(self.elevation_deg)
         return cos(elevation) * sin(azimuth), cos(elevation) * cos(azimuth), sin(elevation)
 
+    @classmethod
+    def along(cls, east: float, north: float, up: float) -> "SunPosition":
+        return cls(degrees(atan2(east, north)) % 360, degrees(asin(min(max(up, -1.0), 1.0))))
+
 
 def sun_position(time_s: float, latitude: float, longitude: float, altitude_m: float = 0.0) -> SunPosition:
     """Where the sun appears at a Unix time, from a place given in degrees north and east."""

@@ -114,7 +114,7 @@ def test_polar_day_has_no_night():
 @pytest.mark.parametrize("before", ["tracking", "night", "manual", "fault"])
 def test_wind_outranks_every_mode(before):
     node = Node(MIDNIGHT_S if before == "night" else NOON_S, tilt_range_deg=(5, 85))
-    ldr = (1023,) * 4 if before == "fault" else SUNNY
+    ldr = {"fault": (1023,) * 4, "night": DARK}.get(before, SUNNY)
     if before == "manual":
         node.command(mode="manual", azimuth_deg=200, tilt_deg=70)
     assert node.read(ldr, for_s=120, wind_m_s=3).mode == before

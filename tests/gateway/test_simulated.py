@@ -40,7 +40,7 @@ def test_the_embedded_broker_serves_on_loopback_only(daemon, spawn):
     wait_for(lambda: seen.last("roof/reading").get("power_w", 0) > 100)
     assert seen.last("roof/setpoint")["mode"] == "tracking"
     sockets = psutil.Process(running.pid).net_connections()
-    assert [tuple(each.laddr) for each in sockets if each.status == "LISTEN"] == [("127.0.0.1", port)]
+    assert [each.laddr.ip for each in sockets if each.status == "LISTEN"] == ["127.0.0.1"] * 2  # with the metrics
     running.finish()
 
 

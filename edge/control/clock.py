@@ -1,0 +1,133 @@
+"""Whether to believe the clock.
+
+A clock goes wrong only at a start or a jump, and drifts too slowly to matter. So after either it is on probation:
+it still steers, but teaches the calibration nothing until the sun has been seen where it says.
+"""
+
+from math import inf
+from typing import Any
+
+from edge.arrays import Array, restored
+from edge.tracking.calibration import Calibration
+from edge.tracking.meter import LightMeter
+from edge.tracking.sun import SunPosition
+
+JUMP_S = 120.0  # half a degree of the sun
+_GAP_S = 900.0  # between readings; a longer one may have been a jump
+_CALM_PERIOD_S, _WARY_PERIOD_S = 55.0, 4.5
+_VERDICT_S, _LONGEST_LOOK_S = 120.0, 40.0  # so that it takes three readings at least
+_GROSS, _FINE = 0.4, 0.04  # discord: more than LDRs that are 2:1 apart give; and the least that counts
+_ACQUITTAL = 0.12  # steering by the LDRs costs little, so a clock in doubt must do better than pass
+_USUAL_S, _USUAL_MARGIN = 1200.0, 3.0
+_NOMINAL_SHARE = 0.6  # of the learned calibration's discord, below which it is the calibration that is wrong
+_LIKELY_HEADING_DEG, _LIKELY_LEAN_DEG = 15.0, 6.0
+_DEEP_NIGHT_DEG, _DAYLIGHT_W_M2 = -5.0, 40.0  # no street light gives 4,000 lux
+_TWILIGHT_DEG, _TWILIGHT_W_M2 = 5.0, (2.0, 6.0)
+_NO_TWILIGHT_DEG, _GRADUAL = 15.0, 3.0  # a cover, or a wire that comes off, changes the light by more at once
+_TELLING_W_M2, _SUNNY_W_M2 = 60.0, 300.0
+_IN_VIEW = 0.3  # the cosine of the sun's angle to the head
+
+
+class ClockWatch:
+    """`doubt` says why the clock is not believed, and is None while it is."""
+
+    def __init__(self, meter: LightMeter) -> None:
+        self._meter = meter
+        self.doubt: str | None = None
+        self.dark = False  # by the LDRs alone
+        self._proven = True  # a first start has no calibration to protect
+        self._latest_s = 0.0  # the latest time that was believed
+        self._read_s: float | None = None
+        self._looked_s, self._level_w_m2 = -inf, 0.0
+        self._against_s = self._for_s = self._for_nominal_s = 0.0
+        self._usual = _GROSS / _USUAL_MARGIN  # the discord in sunshine, while all is well
+
+    @property
+    def sure(self) -> bool:
+        """The computed sun is fit to calibrate by."""
+        return self._proven and not self._against_s
+
+    def memory(self) -> dict[str, Any]:
+        return {"latest_s": self._latest_s, "usual_discord": self._usual}
+
+    def resume(self, memory: dict[str, Any]) -> None:
+        self._latest_s, self._usual = restored([memory["latest_s"], memory["usual_discord"]], 2).tolist()
+        self._read_s = -inf
+
+    def shift(self, step_s: float) -> None:
+        """The clock is known to have been set by this much."""
+        if self._read_s is not None and abs(step_s) > JUMP_S:
+            self._read_s = -inf
+
+    def read(self, time_s: float) -> bool:
+        """Take a reading's time. True if it has jumped."""
+        before_s, self._read_s = self._read_s, time_s
+        if jumped := before_s is not None and not -JUMP_S <= time_s - before_s <= _GAP_S:
+            # One that is behind stays so when it has run past the latest time, so only a jump or the sun clears it.
+            self._start_over("clock_behind" if time_s < self._latest_s - JUMP_S else None, proven=False)
+            self._proven = not self.doubt and not self._meter.calibrator.taught
+        if self.sure:
+            self._latest_s = time_s
+        return jumped
+
+    def due(self, clock_s: float) -> bool:
+        return clock_s - self._looked_s >= (_CALM_PERIOD_S if self.sure else _WARY_PERIOD_S)
+
+    def look(self, clock_s: float, frame: Array, sun: SunPosition) -> None:
+        """Weigh the meter's last reading against the computed sun."""
+        look_s, self._looked_s = min(clock_s - self._looked_s, _LONGEST_LOOK_S), clock_s
+        level_w_m2, was_dark = self._meter.shared_w_m2, self.dark
+        self.dark = level_w_m2 < _TWILIGHT_W_M2[self.dark]
+        twilight, gradual = self.dark != was_dark, 1 / _GRADUAL < self._level_w_m2 / level_w_m2 < _GRADUAL
+        self._level_w_m2 = level_w_m2
+        if twilight and gradual and sun.elevation_deg > _NO_TWILIGHT_DEG:
+            self._accuse(_VERDICT_S)
+        elif sun.elevation_deg < _DEEP_NIGHT_DEG and level_w_m2 > _DAYLIGHT_W_M2:
+            self._accuse(look_s)
+        elif self._meter.sees_direction and level_w_m2 > _TELLING_W_M2:
+            sunny = self._meter.level_w_m2 > _SUNNY_W_M2 and frame[2].dot(sun.vector) > _IN_VIEW
+            self._compare(look_s, frame, sun, sunny)
+        else:
+            self._against_s = max(self._against_s - look_s, 0.0)
+            on_time = abs(sun.elevation_deg) < _TWILIGHT_DEG and self.dark == (sun.azimuth_deg > 180)
+            if twilight and on_time and not self._meter.sees_direction:
+                self._start_over(None, proven=True)
+
+    def _compare(self, look_s: float, frame: Array, sun: SunPosition, sunny: bool) -> None:
+        any_sky, clear_sky, clean_head = self._meter.discord(frame, sun, self._meter.calibration)
+        limit = _GROSS if self._proven else min(_FINE + _USUAL_MARGIN * self._usual, _GROSS)
+        if any_sky > limit:
+            self._accuse(look_s)
+        else:
+            self._against_s = max(self._against_s - look_s / 2, 0.0)
+        if sunny and self.sure:
+            self._usual += (any_sky - self._usual) * look_s / _USUAL_S
+        elif sunny and not self._proven:
+            nominal = self._meter.discord(frame, sun, self._meter.calibrator.nominal).clear_sky
+            agrees = clean_head <= min(limit, _ACQUITTAL) if self.doubt else clear_sky <= limit
+            misled = (
+                not agrees
+                and _far_fetched(self._meter.calibration)
+                and nominal < min(_NOMINAL_SHARE * any_sky, _GROSS / 2)
+            )
+            self._for_s = max(self._for_s + (look_s if agrees else -look_s), 0.0)
+            self._for_nominal_s = max(self._for_nominal_s + (look_s if misled else -look_s), 0.0)
+            if self._for_nominal_s >= 5 * _VERDICT_S:  # it was learned under a wrong clock
+                self._meter.calibrator.unlearn()
+                self._usual, self._for_s = _GROSS / _USUAL_MARGIN, _VERDICT_S
+            if self._for_s >= _VERDICT_S:
+                self._start_over(None, proven=True)
+
+    def _accuse(self, look_s: float) -> None:
+        self._against_s = min(self._against_s + look_s, _VERDICT_S)
+        if self._against_s >= _VERDICT_S:
+            self.doubt, self._proven, self._for_s = self.doubt or "clock_at_odds", False, 0.0
+
+    def _start_over(self, doubt: str | None, *, proven: bool) -> None:
+        self.doubt, self._proven = doubt, proven
+        self._against_s = self._for_s = self._for_nominal_s = 0.0
+
+
+def _far_fetched(calibration: Calibration) -> bool:
+    """A wrong clock looks like a mount that is turned about the Earth's axis, by 15° for each hour."""
+    return abs(calibration.heading_error_deg) > _LIKELY_HEADING_DEG or calibration.lean_deg > _LIKELY_LEAN_DEG

@@ -1,0 +1,29 @@
+"""Taking up a stored memory. Its parts are a stored format: add to them, and never change them."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from edge.config import NodeSettings, Site
+from edge.errors import InputError
+
+
+def installation(site: Site, node: NodeSettings) -> list[object]:
+    """The settings that a calibration is counted from. A site that moves by under a kilometre is the same one."""
+    sensor, mount = node.sensor, node.mount.at(site)
+    head = [sensor.head, sensor.lean_deg, sensor.wall_ratio, sensor.gamma, sensor.half_scale_w_m2, sensor.labels]
+    axes = [mount.kind, mount.axis_azimuth_deg, mount.axis_tilt_deg, mount.azimuth_deg, mount.tilt_deg]
+    return [round(site.latitude, 2), round(site.longitude, 2), *head, *axes]
+
+
+def recall(memory: Mapping[str, Any], **parts: Callable[[Any], None]) -> dict[str, str]:
+    """Give each part its own. Returns why each that was of no use was not; the others are taken all the same."""
+    forgotten = {}
+    for name, resume in parts.items():
+        try:
+            if memory.get(name) is not None:
+                resume(memory[name])
+        except InputError as error:
+            forgotten[name] = str(error).rstrip(".")
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+            forgotten[name] = f"it is damaged ({error!r})"
+    return forgotten

@@ -1,0 +1,62 @@
+"""The password and the certificates for the broker. No message here holds a secret."""
+
+import ipaddress
+import ssl
+from pathlib import Path
+from typing import NamedTuple, NoReturn
+
+from edge.config import MqttSettings
+from edge.errors import InputError
+from edge.files.text import UNREADABLE, naming, read_text
+
+_LONGEST_PASSWORD = 65535  # bytes, in MQTT
+
+
+class Access(NamedTuple):
+    username: str | None
+    password: str | None
+    tls: ssl.SSLContext | None
+
+    def __repr__(self) -> str:
+        return f"Access({self.username!r})"
+
+
+def read_access(settings: MqttSettings) -> Access:
+    """It is read for each connection, so a renewed certificate needs no restart."""
+    password = _password(Path(settings.password_file)) if settings.password_file else None
+    return Access(settings.username, password, _tls(settings) if settings.uses_tls else None)
+
+
+def travels_in_clear(settings: MqttSettings) -> bool:
+    try:
+        local = ipaddress.ip_address(settings.host or "::1").is_loopback
+    except ValueError:
+        local = settings.host == "localhost"
+    return bool(settings.password_file) and not (local or settings.uses_tls)
+
+
+def _password(path: Path) -> str:
+    # A file that is not there may be the password itself, given by mistake.
+    with naming("mqtt.password_file"):
+        password = read_text(path).strip("\n")
+        if not password or "\n" in password or UNREADABLE in password or len(password.encode()) > _LONGEST_PASSWORD:
+            raise InputError(f"{path} must hold the password alone, on one line, in UTF-8.")
+    return password
+
+
+def _tls(settings: MqttSettings) -> ssl.SSLContext:
+    def locked() -> NoReturn:
+        raise InputError("the key has a passphrase, which nobody is there to type. Remove it with openssl pkey.")
+
+    with naming(f"mqtt.ca_file ({settings.ca_file})"):
+        try:
+            context = ssl.create_default_context(cafile=settings.ca_file)
+        except ssl.SSLError:
+            raise InputError("holds no certificate. Give the one that signed the broker's, in PEM.") from None
+    if settings.cert_file:
+        with naming(f"mqtt.cert_file ({settings.cert_file}) and its key ({settings.key_file or 'in the same file'})"):
+            try:
+                context.load_cert_chain(settings.cert_file, settings.key_file, locked)
+            except ssl.SSLError:
+                raise InputError("they are not a certificate and the key that belongs to it, in PEM.") from None
+    return context

@@ -1,0 +1,103 @@
+"""A node's energy and history, as they are counted."""
+
+from collections.abc import Callable
+from math import inf
+
+from edge.messages import Reading, Setpoint
+from edge.storage.history import Period, Summary
+from edge.storage.records import Record
+
+_LONGEST_STEP_S = 120.0  # energy is not guessed across a longer gap
+_SLOWEST_S = 60.0  # between readings
+_LEASE_MARGIN, _COMMIT_S = 1.5, 2.0
+_GRACE_S = 0.1
+_MOST_CLOSED = 1440  # waiting for a disk that takes nothing
+
+
+class Energy:
+    """A counter that never falls, though it is stored only now and then.
+
+    Each commit stores a ceiling a little above the count, and nothing higher is shown until the next. After a crash
+    it shows that ceiling, and waits there for the count.
+    """
+
+    def __init__(self, stored: Record) -> None:
+        self.count_wh = stored.energy_wh
+        self._floor_wh = self._ceiling_wh = stored.ceiling_wh
+        self._renew_wh = inf
+
+    @property
+    def shown_wh(self) -> float | None:
+        return None if self.count_wh is None else max(min(self.count_wh, self._ceiling_wh), self._floor_wh)
+
+    @property
+    def settled_wh(self) -> float | None:
+        """What it will show once that has been stored."""
+        return None if self.count_wh is None else max(self.count_wh, self._floor_wh)
+
+    def add(self, gained_wh: float) -> bool:
+        """True when it is nearing the ceiling."""
+        self.count_wh = (self.count_wh or 0.0) + gained_wh
+        return self.count_wh > self._renew_wh
+
+    def propose(self, margin_wh: float) -> float:
+        """The next ceiling, to be stored and then given to `grant`."""
+        ceiling_wh = max((self.count_wh or 0.0) + margin_wh, self._floor_wh)
+        self._ceiling_wh, self._renew_wh = min(self._ceiling_wh, ceiling_wh), ceiling_wh - margin_wh / 4
+        return ceiling_wh
+
+    def grant(self, ceiling_wh: float) -> None:
+        """Infinite, if nothing can be stored: a counter that stood still would be of no use."""
+        self._ceiling_wh = ceiling_wh
+        if ceiling_wh == inf:
+            self._renew_wh = inf
+
+
+class Books:
+    """`on_due` is called when something should be stored."""
+
+    def __init__(self, stored: Record, period_s: float, rated_w: float, on_due: Callable[[], None]) -> None:
+        self.energy, self.period_s = Energy(stored), period_s
+        self.closed: list[Summary] = []
+        self._rated_w, self._on_due = rated_w, on_due
+        self._period: Period | None = None
+        self._last_end_s = stored.time_s or -inf
+        self._read_s: float | None = None
+        self._step_s, self._power_w = _SLOWEST_S, 0.0
+
+    @property
+    def margin_wh(self) -> float:
+        """More than the panel can give before the next commit."""
+        lease_s = _LEASE_MARGIN * max(min(self.period_s, _SLOWEST_S), self._step_s) + _COMMIT_S
+        return max(self._rated_w, self._power_w) * lease_s / 3600
+
+    def shift(self, clock_step_s: float) -> None:
+        if self._read_s is not None:
+            self._read_s += clock_step_s
+
+    def add(self, reading: Reading, setpoint: Setpoint, irradiance_w_m2: float | None, clock_trusted: bool) -> None:
+        time_s, period = reading.time_s, self._period
+        if period and not period.start_s - _GRACE_S <= time_s < period.end_s:
+            self.close(whole=time_s >= period.end_s)
+        step_s, self._read_s = 0.0 if self._read_s is None else time_s - self._read_s, time_s
+        gained_wh = 0.0
+        if (power_w := reading.power_w) is not None:
+            if 0 < step_s <= _LONGEST_STEP_S:
+                self._step_s, self._power_w, gained_wh = step_s, power_w, max(power_w, 0) * step_s / 3600
+            if self.energy.add(gained_wh):
+                self._on_due()
+        self._period = self._period or Period(time_s, self.period_s, self._last_end_s)
+        self._period.add(reading, setpoint, irradiance_w_m2, gained_wh, clock_trusted)
+
+    def close_if_over(self, silent_s: float) -> None:
+        if self._period and self._period.latest_s + silent_s > self._period.end_s + _GRACE_S:
+            self.close(whole=True)
+
+    def close(self, *, whole: bool) -> None:
+        if period := self._period:
+            self._period, self._last_end_s = None, period.end_s if whole else period.latest_s
+            self.closed.append(period.summary(self._last_end_s, self.energy.settled_wh))
+            if len(self.closed) > _MOST_CLOSED:
+                pairs = zip(self.closed[:-1:2], self.closed[1::2], strict=True)
+                self.closed = [*(one.merged(other) for one, other in pairs), *self.closed[len(self.closed) // 2 * 2 :]]
+            self._on_due()

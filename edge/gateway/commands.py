@@ -1,0 +1,112 @@
+"""The `set` and `response` topics."""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from math import isfinite
+from typing import Any, NamedTuple
+
+from edge.errors import InputError, suggest
+from edge.gateway.keeper import Keeper
+from edge.gateway.mqtt import Publisher
+from edge.gateway.station import Station
+from edge.messages import Command, parse_command, parse_json, to_line
+
+log = logging.getLogger(__name__)
+
+MAX_BYTES = 1024
+_MOST_WAITING = 1000
+_STORED_WITHIN_S = 2.0
+_EXAMPLE = 'Send one like {"id": 1, "mode": "stow"}.'
+
+
+class _Response(NamedTuple):
+    name: str
+    payload: str
+    stored: "asyncio.Future[None] | None"
+    until_s: float
+
+
+class Commands:
+    """A command takes effect at once. Its response waits until a new mode is on the disk."""
+
+    def __init__(
+        self,
+        stations: Iterable[Station],
+        obey: Callable[[Station, Command], None],
+        keeper: Keeper,
+        publisher: Publisher,
+    ) -> None:
+        self._stations = {station.name: station for station in stations}
+        self._obey, self._keeper, self._publisher = obey, keeper, publisher
+        self._responses: deque[_Response] = deque(maxlen=_MOST_WAITING)
+        self._wake = asyncio.Event()
+        self.open = True  # until the last commit
+        self.counters = {"obeyed": 0, "refused": 0}
+
+    def take(self, name: str, payload: bytes, retained: bool) -> None:
+        if not payload:  # this is how a retained one is cleared
+            return
+        response: dict[str, Any] = {"id": None, "ok": False, "error": None}
+        station, stored = self._stations.get(name), None
+        try:
+            if len(payload) > MAX_BYTES:
+                raise InputError(f"it has {len(payload)} bytes, and a command has at most {MAX_BYTES}.")
+            try:
+                raw = parse_json(payload, _EXAMPLE)
+                response["id"] = _id_of(raw)
+            finally:
+                if retained:
+                    raise InputError(
+                        "it is retained, so it would run again at each start. Clear it, and send it plain."
+                    )
+            if not self.open:
+                raise InputError("the gateway is stopping. Send it again when that is back.")
+            if station is None:
+                raise InputError(f"this gateway has no such node. {suggest(name[:64], self._stations)}"[:200])
+            stored = self._carry_out(station, parse_command(station.id, station.time_now_s(), raw))
+            response["ok"] = True
+        except InputError as error:
+            response["error"] = str(error)
+            log.warning("%a: a command was refused: %s", name[:64], error)
+        self.counters["obeyed" if response["ok"] else "refused"] += 1
+        setpoint = station and station.setpoint
+        response |= {"mode": setpoint and setpoint.mode, "reason": setpoint and setpoint.reason}
+        self._responses.append(_Response(name, to_line(response), stored, time.monotonic() + _STORED_WITHIN_S))
+        self._wake.set()
+        if not self.open:
+            self.flush()
+
+    async def run(self) -> None:
+        while True:
+            await self._wake.wait()
+            self._wake.clear()
+            while self._responses:
+                *_, stored, until_s = self._responses[0]
+                if stored and not stored.done() and time.monotonic() < until_s:
+                    await asyncio.wait([stored], timeout=until_s - time.monotonic())
+                else:
+                    self.flush(1)
+
+    def flush(self, most: int = _MOST_WAITING) -> None:
+        for _ in range(min(most, len(self._responses))):
+            name, payload, *_ = self._responses.popleft()
+            self._publisher.publish(f"{name}/response", payload, qos=1)
+
+    def _carry_out(self, station: Station, command: Command) -> "asyncio.Future[None] | None":
+        before = station.controller.state()["orders"]
+        self._obey(station, command)
+        after = station.controller.state()["orders"]
+        if new_mode := after["mode"] != before["mode"]:
+            log.info("%s: the operator has chosen %s.", station.name, after["mode"])
+        urgent = after != before and self._keeper.soon(None if new_mode else "orders")
+        return self._keeper.next_commit() if urgent else None
+
+
+def _id_of(raw: object) -> object:
+    given = raw.get("id") if isinstance(raw, dict) else None
+    if isinstance(given, list | dict) or (isinstance(given, float) and not isfinite(given)):
+        raise InputError("id must be text or a number.")
+    return given

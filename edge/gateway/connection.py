@@ -1,0 +1,112 @@
+"""One connection to the broker: aiomqtt's client, with what that keeps to itself."""
+
+import asyncio
+import socket
+import struct
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import aiomqtt
+from paho.mqtt.subscribeoptions import SubscribeOptions
+
+from edge.gateway.access import Access
+
+OnMessage = Callable[[str, bytes, bool], None]  # the topic, the payload, and whether it is retained
+
+_KEEPALIVE_S = 15  # a dead gateway's will goes out after one and a half of these
+_TIMEOUT_S = 5.0
+_UNSUPPORTED_VERSION = 132
+
+
+class HangUpError(aiomqtt.MqttError):
+    """The broker closed the connection without a word."""
+
+
+def may_be_too_new(error: Exception) -> bool:
+    """Whether a broker that knows only MQTT 3.1.1 would refuse version 5 like this."""
+    return isinstance(error, HangUpError) or getattr(error, "rc", None) == _UNSUPPORTED_VERSION
+
+
+class Connection(aiomqtt.Client):
+    """Never reused, since it would send the last one's failures again. Its session is clean, so no command waits."""
+
+    def __init__(
+        self, address: tuple[str, int], access: Access, prefix: str, on_message: OnMessage, *, version_5: bool
+    ) -> None:
+        super().__init__(
+            *address,
+            username=access.username,
+            password=access.password,
+            tls_context=access.tls,
+            # The same each time, so that the broker ends a half-dead connection, and its will, before `online`.
+            identifier=prefix.replace("/", "-"),
+            protocol=aiomqtt.ProtocolVersion.V5 if version_5 else aiomqtt.ProtocolVersion.V311,
+            will=aiomqtt.Will(f"{prefix}/status", "offline", qos=1, retain=True),
+            keepalive=_KEEPALIVE_S,
+            timeout=_TIMEOUT_S,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+        self.pending_calls_threshold = 1000
+        self.address, self._prefix, self._heard, self._version_5 = address, prefix, on_message, version_5
+        self._awaited: set[int] = set()
+        self._answered = asyncio.Event()
+        self._refusal: str | None = None
+
+    async def listen(self, topic: str) -> bool:
+        """False if the broker refuses. Only version 5 can tell that a message which is new is also retained."""
+        options = SubscribeOptions(qos=1, retainAsPublished=True) if self._version_5 else None
+        granted = await self.subscribe(topic, 0 if options else 1, options)
+        return bool(getattr(granted[0], "value", granted[0]) < 128)
+
+    def post(self, topic: str, payload: str, qos: int, retain: bool) -> None:
+        """Publish without waiting, at a fraction of the cost. Call `catch_up` now and then."""
+        self._client.publish(topic, payload, qos, retain)
+
+    async def catch_up(self) -> None:
+        """Wait until the broker has read all that was posted. A frozen one goes on taking bytes for minutes."""
+        await self.unsubscribe(f"{self._prefix}/nothing")
+
+    async def deliver(self, posts: list[tuple[str, str]]) -> str | None:
+        """Publish at QoS 1, and wait. Returns the broker's reason if it refused any."""
+        self._refusal = None
+        self._awaited = {self._client.publish(topic, payload, 1).mid for topic, payload in posts}
+        while self._awaited:
+            self._answered.clear()
+            await self._wait_for(self._answered.wait(), None)
+        return self._refusal
+
+    async def lost(self) -> None:
+        """Raises `MqttError` when the connection ends."""
+        with suppress(aiomqtt.MqttError):
+            async for _ in self.messages:  # they go to `on_message`, so this only waits
+                pass
+        raise aiomqtt.MqttError("the connection was lost")
+
+    def abort(self) -> None:
+        """aiomqtt leaves the socket open after a timeout, and the kernel would deliver its stale bytes later."""
+        if isinstance(channel := self._client.socket(), socket.socket):
+            with suppress(OSError):
+                channel.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+                channel.shutdown(socket.SHUT_RDWR)
+        for future in (self._connected, self._disconnected):
+            future.add_done_callback(lambda done: done.cancelled() or done.exception())  # else asyncio would log it
+
+    def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
+        self._heard(message.topic, message.payload, bool(message.retain))
+
+    def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: Any, properties: Any) -> None:
+        if mid in self._awaited:
+            self._awaited.remove(mid)
+            self._answered.set()
+            if reason_code.is_failure:
+                self._refusal = str(reason_code).lower()
+        super()._on_publish(client, userdata, mid, reason_code, properties)
+
+    def _on_disconnect(self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None) -> None:
+        if not self._connected.done():
+            self._connected.set_exception(
+                HangUpError("it hung up; check the port, and whether it wants TLS or a certificate")
+            )
+        elif not self._connected.cancelled():
+            super()._on_disconnect(client, userdata, flags, reason_code, properties)

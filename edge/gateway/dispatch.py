@@ -1,0 +1,143 @@
+"""A link's messages go to each node's controller, and the answers go back."""
+
+import logging
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from math import inf
+
+from prometheus_client import Histogram
+
+from edge.errors import InputError
+from edge.files.recording import Recorder
+from edge.gateway.inbox import Inbox, Letter
+from edge.gateway.station import Station
+from edge.links.link import Finding, Link, wall_s
+from edge.messages import ClockStep, Command, Message, Reading, Setpoint
+
+log = logging.getLogger(__name__)
+
+_COMPLAIN_EVERY_S = 60.0
+_CLOCK_STEP_S = 0.5  # NTP slews a smaller error away
+_STAMPED_WITHIN_S = 5.0  # a message this close to the gateway's time follows the gateway's clock
+_DROPS = (
+    "bad_lines",
+    "overlong_lines",
+    "unknown_nodes",
+    "internal_errors",
+    "bad_packets",
+    "bad_frames",
+    "repeated_frames",
+    "failed_sweeps",
+    "dropped_readings",
+    "dropped_sweeps",
+)
+_TOO_MUCH = "More comes in than the gateway can answer. Send less often, or add a gateway."
+_LATENCY_BUCKETS_S = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1.0, 2.5)
+
+
+class Dispatcher:
+    """The links' receiver. With `in_step`, as for a simulation that can wait, each message is answered as it comes."""
+
+    def __init__(
+        self,
+        stations: Mapping[int, Station],
+        link: Link,
+        recorder: Recorder | None,
+        on_setpoint: Callable[[Setpoint], None],
+        *,
+        in_step: bool,
+    ) -> None:
+        self._stations, self._link, self._recorder, self._on_setpoint = stations, link, recorder, on_setpoint
+        self.inbox = Inbox(self._open, self._shed)
+        self.counters = dict.fromkeys(("received", *_DROPS, "disconnects"), 0)
+        self.latency = Histogram(
+            "answer_seconds",
+            "From reading a message to sending its setpoint",
+            registry=None,
+            buckets=_LATENCY_BUCKETS_S,
+        )
+        self._take = self._open if in_step else self.inbox.put
+        self._complained_s: dict[str, float] = {}
+        self._shed_s = -inf
+        self._clock_offsets_s: dict[int, float] = {}  # the date less the monotonic time, at each node's last message
+        self._unseen_wind_m_s: dict[int, float] = {}
+
+    @property
+    def findings(self) -> list[Finding]:
+        return [Finding("overloaded", _TOO_MUCH)] * (time.monotonic() - self._shed_s < _COMPLAIN_EVERY_S)
+
+    def receive(self, message: Message) -> None:
+        if message.node in self._stations:
+            self.counters["received"] += 1
+            self._take(Letter(message, time.monotonic(), wall_s()))
+        else:
+            self.drop("unknown_nodes", f"node {message.node} is not in the config. Add a [[node]] with that id.")
+
+    def drop(self, counter: str, why: str) -> None:
+        self.counters[counter] += 1
+        now_s = time.monotonic()
+        if now_s - self._complained_s.get(counter, -inf) >= _COMPLAIN_EVERY_S:
+            self._complained_s[counter] = now_s
+            log.warning("Dropped (%s, %d so far): %s", counter, self.counters[counter], why)
+
+    def link_changed(self, up: bool) -> None:
+        if not up:
+            self.counters["disconnects"] += 1
+            for station in self._stations.values():
+                station.set_online(False)
+
+    def answer(self, station: Station, message: Message) -> None:
+        """Raises only `InputError`, and only for a command."""
+        try:
+            setpoint = station.answer(message, time.monotonic())
+            if setpoint is station.setpoint:
+                self._link.send(setpoint)
+        except Exception as error:  # one node's trouble must not leave the others without a wind stow
+            if isinstance(message, Command) and isinstance(error, InputError):
+                raise
+            self._record(message)
+            self.blame(station, error)
+            if isinstance(message, Command):
+                raise InputError("the gateway failed on it; see its log.") from None
+        else:
+            self._record(message)
+            self._on_setpoint(setpoint)
+
+    def blame(self, station: Station, error: Exception) -> None:
+        station.failed_s = time.monotonic()
+        self.drop("internal_errors", f"{station.name}: {error!r}. Please report this, with a recording.")
+
+    def _record(self, message: Message) -> None:
+        if self._recorder:
+            self._recorder.write(message)
+
+    def _open(self, letter: Letter) -> None:
+        message, station = letter.message, self._stations[letter.message.node]
+        self._follow_clock(station, letter)
+        if isinstance(message, Reading) and station.id in self._unseen_wind_m_s:
+            message = replace(message, wind_m_s=max(self._unseen_wind_m_s.pop(station.id), message.wind_m_s or 0.0))
+        self.answer(station, message)
+        self.latency.observe(time.monotonic() - letter.arrived_s)
+        if station.take_sweep_turn():
+            with suppress(InputError):
+                self.answer(station, Command(station.id, message.time_s, sweep=True))
+
+    def _shed(self, letter: Letter) -> None:
+        message, station = letter.message, self._stations[letter.message.node]
+        self._shed_s = time.monotonic()
+        self.drop("dropped_readings" if isinstance(message, Reading) else "dropped_sweeps", _TOO_MUCH)
+        if isinstance(message, Reading):
+            self._follow_clock(station, letter)
+            station.count_only(message)
+            if message.wind_m_s is not None:  # a gust must not be lost with its reading
+                self._unseen_wind_m_s[station.id] = max(self._unseen_wind_m_s.get(station.id, 0.0), message.wind_m_s)
+
+    def _follow_clock(self, station: Station, letter: Letter) -> None:
+        offset_s = letter.wall_s - letter.arrived_s
+        step_s = offset_s - self._clock_offsets_s.get(station.id, offset_s)
+        self._clock_offsets_s[station.id] = offset_s
+        if abs(step_s) > _CLOCK_STEP_S and abs(letter.message.time_s - letter.wall_s) < _STAMPED_WITHIN_S:
+            station.books.shift(step_s)
+            self.answer(station, ClockStep(station.id, letter.message.time_s, round(step_s, 3)))

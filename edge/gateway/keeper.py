@@ -1,0 +1,143 @@
+"""When to store what. The disk is touched only from a thread, so a slow card never holds up control."""
+
+import asyncio
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
+from math import ceil, inf
+from typing import TypeVar
+
+from edge.gateway.budget import Budget
+from edge.gateway.station import Station
+from edge.links.link import Finding
+from edge.storage.records import Record
+from edge.storage.store import Parcel, Store
+
+log = logging.getLogger(__name__)
+
+T = TypeVar("T")
+_GATHER_S = 0.25  # for the other nodes' periods to end too
+_AT_LEAST_EVERY_S, _RETRY_S, _STALLED_S = 300.0, 30.0, 30.0
+_PARCEL = 64
+_NODES_A_TURN = 25
+_CALIBRATIONS_SHARE = 0.1  # of the nodes, in one commit
+_BACKLOG_ROWS = 30 * 1440  # for each node; beyond it a period is an hour, and beyond twice that, a day
+_STALLED = Finding("storage_failing", f"The disk has not answered for {_STALLED_S:g} s. Control goes on.")
+_BACKLOG = Finding("history_backlog", "So much history is waiting for the broker that its periods are now longer.")
+
+
+class Keeper:
+    def __init__(
+        self, store: Store, stations: Mapping[int, Station], period_s: float, online: Callable[[], bool]
+    ) -> None:
+        self.store, self._stations, self._period_s, self._online = store, stations, period_s, online
+        self.commits = 0
+        self._thread = ThreadPoolExecutor(1, "storage")
+        self._due, self._news, self._one_at_a_time = asyncio.Event(), asyncio.Event(), asyncio.Lock()
+        self._next: asyncio.Future[None] | None = None
+        self._budgets: dict[str, Budget] = defaultdict(lambda: Budget(10, 60.0))
+        self._busy_s, self._finished = inf, False
+        self._logged: list[Finding] = []
+
+    @property
+    def findings(self) -> list[Finding]:
+        stalled, behind = time.monotonic() - self._busy_s > _STALLED_S, self._lengthened_s > self._period_s
+        return self.store.findings + [_STALLED] * stalled + [_BACKLOG] * behind
+
+    def soon(self, rationed_as: str | None = None) -> bool:
+        """Commit in a moment. What could come in a flood is rationed, and otherwise waits for the period's end."""
+        if rationed_as is None or self._due.is_set() or self._budgets[rationed_as].spend(time.monotonic()):
+            self._due.set()
+        return self._due.is_set()
+
+    def next_commit(self) -> "asyncio.Future[None]":
+        """Done when all that is known now has been through one."""
+        self._next = self._next or asyncio.get_running_loop().create_future()
+        return self._next
+
+    async def run(self) -> None:
+        while True:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_RETRY_S if self.store.trouble else _AT_LEAST_EVERY_S):
+                    await self._due.wait()
+            await asyncio.sleep(_GATHER_S)
+            await asyncio.shield(self.commit())  # half a commit would store its summaries twice
+
+    async def commit(self, *, last: bool = False) -> None:
+        async with self._one_at_a_time:
+            self._due.clear()
+            awaited, self._next, self._busy_s = self._next, None, time.monotonic()
+            try:
+                await self._commit(last)
+            except Exception:  # a bug here must not stop the motors' control
+                log.exception("Could not store the state. Please report this.")
+            self._busy_s, self._finished = inf, last
+            self.commits += 1
+            self._news.set()
+            if awaited:
+                awaited.set_result(None)
+        for finding in self.findings:
+            if finding not in self._logged:
+                log.warning("%s", finding.message)
+        self._logged = self.findings
+
+    async def next_parcel(self) -> Parcel:
+        while True:
+            self._news.clear()
+            finished = self._finished
+            if (parcel := await self._in_thread(partial(self.store.unsent, _PARCEL))).source or finished:
+                return parcel
+            await self._news.wait()
+
+    async def mark_sent(self, parcel: Parcel) -> None:
+        await self._in_thread(partial(self.store.mark_sent, parcel))
+
+    async def close(self) -> None:
+        """Store how far the broker has got."""
+        await self._in_thread(partial(self.store.commit, {}, {}, [], online=False))
+        await self._in_thread(self.store.close)
+        self._thread.shutdown()
+
+    @property
+    def _lengthened_s(self) -> float:
+        """Unsent history is never thinned, so it must grow more slowly."""
+        share = self.store.backlog / (_BACKLOG_ROWS * len(self._stations))
+        return max(self._period_s, 86400.0 if share > 2 else 3600.0 if share > 1 else 0.0)
+
+    async def _commit(self, last: bool) -> None:
+        stations, learned = list(self._stations.values()), {}
+        due = sorted(stations, key=lambda station: station.memory.calibration_age_s, reverse=True)
+        for station in due if last else due[: ceil(_CALIBRATIONS_SHARE * len(stations))]:
+            if calibration := station.memory.new_calibration(now=last):
+                learned[station.id, "calibration"] = calibration
+                await asyncio.sleep(0)
+        records: dict[int, Record] = {}
+        closed = {}
+        for index, station in enumerate(stations, 1):
+            books = station.books
+            if last:
+                books.close(whole=False)
+            closed[station.id], books.closed = books.closed, []
+            ceiling_wh = books.energy.propose(0.0 if last else books.margin_wh)
+            records[station.id] = Record(
+                station.name, station.time_s, 0, books.energy.count_wh, ceiling_wh, station.memory.state()
+            )
+            if model := station.memory.new_model():
+                learned[station.id, "model"] = model
+            if index % _NODES_A_TURN == 0:
+                await asyncio.sleep(0)
+        summaries = [summary for each in closed.values() for summary in each]
+        done = await self._in_thread(partial(self.store.commit, records, learned, summaries, online=self._online()))
+        period_s = self._lengthened_s
+        for station in stations:
+            station.books.energy.grant(records[station.id].ceiling_wh if done.lasting else inf)
+            station.books.period_s = period_s
+            if not done.numbered:
+                station.books.closed[:0] = closed[station.id]
+
+    async def _in_thread(self, work: Callable[[], T]) -> T:
+        return await asyncio.wrap_future(self._thread.submit(work))

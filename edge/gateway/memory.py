@@ -1,0 +1,38 @@
+"""Which parts of a controller's memory are new since they were last stored."""
+
+from contextlib import suppress
+from math import inf
+from typing import Any
+
+from edge.control import Controller
+from edge.messages import to_line
+
+_CALIBRATION_EVERY_S = 900.0  # it is by far the largest part
+
+
+class Memory:
+    def __init__(self, controller: Controller) -> None:
+        self._controller = controller
+        self._calibration, self._model = controller.calibration, controller.learned_model
+        self._calibration_s, self._state = -inf, "{}"
+
+    @property
+    def calibration_age_s(self) -> float:
+        """Of the stored one; 0 if nothing has been learned since."""
+        changed = self._controller.calibration is not self._calibration
+        return self._controller.running_s - self._calibration_s if changed else 0.0
+
+    def state(self) -> str:
+        with suppress(ValueError):  # a number gone wrong in one node must not keep the others from being stored
+            self._state = to_line(self._controller.state())
+        return self._state
+
+    def new_calibration(self, *, now: bool) -> dict[str, Any] | None:
+        if self.calibration_age_s <= (0.0 if now else _CALIBRATION_EVERY_S):
+            return None
+        self._calibration, self._calibration_s = self._controller.calibration, self._controller.running_s
+        return self._controller.calibration_memory()
+
+    def new_model(self) -> dict[str, Any] | None:
+        before, self._model = self._model, self._controller.learned_model
+        return None if self._model is before else self._controller.model_memory()

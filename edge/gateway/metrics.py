@@ -1,0 +1,98 @@
+"""Prometheus metrics, read from the daemon's state when they are asked for."""
+
+import asyncio
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from importlib.metadata import version
+from operator import attrgetter
+from typing import NamedTuple
+
+from prometheus_client import Metric, ProcessCollector, generate_latest
+
+from edge.gateway.commands import Commands
+from edge.gateway.dispatch import Dispatcher
+from edge.gateway.keeper import Keeper
+from edge.gateway.mqtt import Publisher
+from edge.gateway.station import Station
+from edge.messages import Mode
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+Samples = Iterable[tuple[dict[str, str], float | None]]
+
+# Left out while the node is offline, so that no graph shows a stale value.
+_LIVE: dict[str, tuple[str, Callable[[Station], float | None]]] = {
+    "power_watts": ("Measured power", attrgetter("power_w")),
+    "expected_power_watts": ("The model's power", attrgetter("setpoint.expected_power_w")),
+    "voltage_volts": ("Measured voltage", attrgetter("reading.voltage_v")),
+    "current_amperes": ("Measured current", attrgetter("reading.current_a")),
+    "irradiance_watts_per_square_meter": ("Light on the cells", attrgetter("controller.irradiance_w_m2")),
+    "module_temperature_celsius": ("Measured temperature", attrgetter("reading.module_temp_c")),
+    "wind_meters_per_second": ("Measured wind", attrgetter("reading.wind_m_s")),
+    "azimuth_degrees": ("The setpoint's azimuth", attrgetter("setpoint.azimuth_deg")),
+    "tilt_degrees": ("The setpoint's tilt", attrgetter("setpoint.tilt_deg")),
+}
+
+
+class _Alone(NamedTuple):
+    family: Metric
+
+    def collect(self) -> list[Metric]:
+        return [self.family]
+
+
+class Metrics:
+    def __init__(
+        self,
+        gateway: str,
+        stations: Mapping[int, Station],
+        dispatcher: Dispatcher,
+        keeper: Keeper,
+        publisher: Publisher,
+        commands: Commands,
+    ) -> None:
+        self._gateway, self._stations, self._dispatcher = gateway, stations.values(), dispatcher
+        self._keeper, self._publisher, self._commands = keeper, publisher, commands
+        self._process, self._version = ProcessCollector(registry=None), version("sunward")
+
+    async def text(self) -> bytes:
+        """A family at a time, with readings answered in between."""
+        parts = []
+        for family in self._families():
+            parts.append(generate_latest(_Alone(family)))
+            await asyncio.sleep(0)
+        return b"".join(parts)
+
+    def _families(self) -> Iterator[Metric]:
+        family, stations, counters = self._family, self._stations, self._dispatcher.counters
+        yield from self._process.collect()
+        yield family("build_info", "Always 1", [({"version": self._version}, 1)])
+        yield family("mqtt_connected", "1 while the broker is", [({}, self._publisher.connected)])
+        yield family("mqtt_connections_total", "Connections made", [({}, self._publisher.connections)])
+        yield family("history_unsent", "Stored summaries that wait for the broker", [({}, self._keeper.store.backlog)])
+        yield family("storage_commits_total", "Commits tried", [({}, self._keeper.commits)])
+        yield family("link_events_total", "The link's counters", (({"kind": k}, n) for k, n in counters.items()))
+        yield family("commands_total", "Commands", (({"result": k}, n) for k, n in self._commands.counters.items()))
+        for own in self._dispatcher.latency.collect():
+            histogram = Metric(f"sunward_{own.name}", own.documentation, own.type)
+            for name, labels, value, *_ in own.samples:
+                if not name.endswith("_created"):
+                    histogram.add_sample(f"sunward_{name}", {"gateway": self._gateway, **labels}, value)
+            yield histogram
+
+        yield family("node_online", "1 while it is heard", (({"node": s.name}, s.online) for s in stations))
+        yield family("energy_watt_hours_total", "Lifetime energy", (({"node": s.name}, s.energy_wh) for s in stations))
+        modes = (({"node": s.name, "mode": m}, s.setpoint.mode is m) for s in stations if s.setpoint for m in Mode)
+        yield family("mode", "1 for the present mode", modes)
+        findings = (({"node": s.name, "kind": kind}, 1) for s in stations for kind in {f.kind for f in s.findings})
+        yield family("finding", "1 for each kind of finding that holds", findings)
+        for name, (meaning, read) in _LIVE.items():
+            yield family(
+                name, meaning, (({"node": s.name}, read(s)) for s in stations if s.online and s.reading and s.setpoint)
+            )
+
+    def _family(self, name: str, meaning: str, samples: Samples) -> Metric:
+        kind = "counter" if name.endswith("_total") else "gauge"
+        family = Metric(f"sunward_{name.removesuffix('_total')}", meaning, kind)
+        for labels, value in samples:
+            if value is not None:
+                family.add_sample(f"sunward_{name}", {"gateway": self._gateway, **labels}, float(value))
+        return family

@@ -1,0 +1,109 @@
+"""A node's readings over one period, summed up."""
+
+from math import floor, inf
+from typing import Any, NamedTuple
+
+from edge.messages import Reading, Setpoint, format_time
+
+_MEANS = ("irradiance_w_m2", "voltage_v", "current_a", "power_w", "expected_power_w", "module_temp_c")
+_PEAKS = ("max_power_w", "max_wind_m_s")
+
+
+class Summary(NamedTuple):
+    """Its fields are the columns of the history tables, and but for the two times, the keys of the topic."""
+
+    node: int
+    seq: int  # 0 until it is stored
+    start_s: float
+    end_s: float
+    readings: int
+    mode: str  # this and the angles are the last setpoint's
+    azimuth_deg: float
+    tilt_deg: float
+    irradiance_w_m2: float | None
+    voltage_v: float | None
+    current_a: float | None
+    power_w: float | None
+    expected_power_w: float | None
+    module_temp_c: float | None
+    max_power_w: float | None
+    max_wind_m_s: float | None
+    harvested_wh: float | None
+    energy_wh: float | None
+    clock_trusted: bool
+
+    def to_json(self) -> dict[str, Any]:
+        values = self._asdict() | {"clock_trusted": bool(self.clock_trusted)}
+        times = {"start": format_time(values.pop("start_s")), "time": format_time(values.pop("end_s"))}
+        return {"node": self.node, "seq": self.seq} | times | values
+
+    def merged(self, later: "Summary") -> "Summary":
+        """One summary for both periods."""
+        values: dict[str, Any] = {}
+        for key in (*_MEANS, *_PEAKS, "harvested_wh"):
+            ours, theirs = getattr(self, key), getattr(later, key)
+            if ours is None or theirs is None:
+                values[key] = theirs if ours is None else ours
+            elif key in _MEANS:
+                values[key] = (ours * self.readings + theirs * later.readings) / (self.readings + later.readings)
+            else:
+                values[key] = max(ours, theirs) if key in _PEAKS else ours + theirs
+        return later._replace(
+            start_s=min(self.start_s, later.start_s),
+            end_s=max(self.end_s, later.end_s),
+            readings=self.readings + later.readings,
+            clock_trusted=self.clock_trusted and later.clock_trusted,
+            **values,
+        )
+
+
+class Period:
+    """An open one. Periods lie on a grid of the readings' own time, so that all nodes' end together."""
+
+    def __init__(self, time_s: float, length_s: float, last_end_s: float) -> None:
+        index = floor(round(time_s / length_s, 6))
+        self.start_s, self.end_s = round(index * length_s, 3), round((index + 1) * length_s, 3)
+        if last_end_s <= time_s:
+            self.start_s = max(self.start_s, last_end_s)
+        self.latest_s = time_s
+        self._readings, self._trusted = 0, True
+        self._sums, self._counts = [0.0] * len(_MEANS), [0] * len(_MEANS)
+        self._max_power_w = self._max_wind_m_s = -inf
+        self._harvested_wh = 0.0
+
+    def add(
+        self, reading: Reading, setpoint: Setpoint, irradiance_w_m2: float | None, gained_wh: float, trusted: bool
+    ) -> None:
+        self.latest_s, self._setpoint = reading.time_s, setpoint
+        self._readings += 1
+        self._trusted &= trusted
+        self._harvested_wh += gained_wh
+        power_w, expected_w = reading.power_w, setpoint.expected_power_w
+        values = irradiance_w_m2, reading.voltage_v, reading.current_a, power_w, expected_w, reading.module_temp_c
+        for index, value in enumerate(values):
+            if value is not None:
+                self._sums[index] += value
+                self._counts[index] += 1
+        if power_w is not None and power_w > self._max_power_w:
+            self._max_power_w = power_w
+        if reading.wind_m_s is not None and reading.wind_m_s > self._max_wind_m_s:
+            self._max_wind_m_s = reading.wind_m_s
+
+    def summary(self, end_s: float, energy_wh: float | None) -> Summary:
+        last, sums = self._setpoint, zip(_MEANS, self._sums, self._counts, strict=True)
+        return Summary(
+            node=last.node,
+            seq=0,
+            start_s=self.start_s,
+            end_s=end_s,
+            readings=self._readings,
+            mode=last.mode.value,
+            azimuth_deg=last.azimuth_deg,
+            tilt_deg=last.tilt_deg,
+            max_power_w=None if self._max_power_w == -inf else round(self._max_power_w, 3),
+            max_wind_m_s=None if self._max_wind_m_s == -inf else self._max_wind_m_s,
+            harvested_wh=None if self._max_power_w == -inf else round(self._harvested_wh, 6),
+            energy_wh=None if energy_wh is None else round(energy_wh, 3),
+            clock_trusted=self._trusted,
+            **{key: round(total / count, 3) if count else None for key, total, count in sums},
+        )

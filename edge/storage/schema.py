@@ -1,0 +1,41 @@
+"""The database's tables. `PRAGMA user_version` counts the migrations that it has had."""
+
+import sqlite3
+
+_SUMMARY_1 = """
+    node INTEGER NOT NULL, seq INTEGER NOT NULL, start_s REAL NOT NULL, end_s REAL NOT NULL,
+    readings INTEGER NOT NULL, mode TEXT NOT NULL, azimuth_deg REAL, tilt_deg REAL,
+    irradiance_w_m2 REAL, voltage_v REAL, current_a REAL, power_w REAL, expected_power_w REAL, module_temp_c REAL,
+    max_power_w REAL, max_wind_m_s REAL, harvested_wh REAL, energy_wh REAL, clock_trusted INTEGER NOT NULL
+"""
+
+# Only ever appended to. Each new one needs a stored folder in tests/released.
+MIGRATIONS = [
+    f"""
+    CREATE TABLE gateway (generation INTEGER NOT NULL, sent_id INTEGER NOT NULL);
+    INSERT INTO gateway VALUES (0, 0);
+    CREATE TABLE node (
+        node INTEGER PRIMARY KEY, name TEXT NOT NULL, time_s REAL, seq INTEGER NOT NULL,
+        energy_wh REAL, ceiling_wh REAL NOT NULL, state TEXT NOT NULL
+    );
+    CREATE TABLE learned (node INTEGER NOT NULL, part TEXT NOT NULL, zlib_json BLOB NOT NULL, PRIMARY KEY (node, part));
+    -- An index would cost a page for each node in each commit.
+    CREATE TABLE history (id INTEGER PRIMARY KEY, {_SUMMARY_1});
+    CREATE TABLE hours (id INTEGER PRIMARY KEY, slot INTEGER NOT NULL, {_SUMMARY_1}, UNIQUE (slot, node));
+    CREATE TABLE days (id INTEGER PRIMARY KEY, slot INTEGER NOT NULL, {_SUMMARY_1}, UNIQUE (slot, node));
+    """,
+]
+
+
+class NewerFormatError(Exception):
+    """What a later release wrote is left as it is."""
+
+
+def migrate(connection: sqlite3.Connection) -> None:
+    """Each step is made whole, or not at all."""
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    if not 0 <= version <= len(MIGRATIONS):
+        raise NewerFormatError(f"it has format {version}, and this release knows up to {len(MIGRATIONS)}")
+    for number, script in enumerate(MIGRATIONS[version:], version + 1):
+        with connection:
+            connection.executescript(f"BEGIN IMMEDIATE; {script}; PRAGMA user_version = {number}; COMMIT;")
