@@ -145,6 +145,7 @@ set_up_user_and_folders() {
     # By number, since under --root the name means nothing to this machine.
     IFS=: read -r _ _ uid gid _ < <(grep '^sunward:' "$root/etc/passwd") || fail "cannot make the user sunward."
     install -d -m 750 -o "$uid" -g "$gid" "$root/var/lib/sunward"
+    chown -R "$uid:$gid" "$root/var/lib/sunward/" # a restored backup, or a run with sudo, leaves files of root's
     install -d -m 750 -o 0 -g "$gid" "$keys"
     find "$keys" -type f -exec chown "0:$gid" {} + -exec chmod 640 {} +
     install -d -m 700 "$root/etc/credstore"

@@ -124,6 +124,7 @@ def test_the_user_reaches_the_devices_and_its_data_and_cannot_change_the_rest(us
     assert uid != "0" and shell.endswith("nologin")
     assert [used.entry("etc/group", group)[3] for group in ("dialout", "spi", "gpio")] == ["sunward"] * 3
     assert access["var/lib/sunward"] == f"{uid}:{gid}:750"
+    assert access[DATABASE].startswith(f"{uid}:{gid}:")
     assert access[KEY] == f"0:{gid}:640"
     assert access["etc/credstore"] == "0:0:700"
     assert access[UNIT] == "0:0:644"
