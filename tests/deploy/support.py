@@ -10,6 +10,7 @@ import tomllib
 from tests.support import ROOT, free_port, wait_for
 
 EXAMPLES, UNIT = ROOT / "deploy/mosquitto", ROOT / "deploy/sunward.service"
+[TELEGRAF] = tomllib.loads((ROOT / "deploy/telegraf.conf").read_text())["inputs"]["mqtt_consumer"]
 PASSWORD = "correct-horse"
 PLAIN, TLS, BY_CERTIFICATE = 1883, 8883, 8884
 SET, HISTORY, SETPOINT = (f"sunward/shed/roof/{leaf}" for leaf in ("set", "history", "setpoint"))
@@ -80,9 +81,8 @@ def wait_for_bridge(central):
 
 
 def as_telegraf(broker):
-    [source] = tomllib.loads((ROOT / "deploy/telegraf.conf").read_text())["inputs"]["mqtt_consumer"]
-    session = ["-c"] * source["persistent_session"] + ["-i", source["client_id"], "-q", str(source["qos"])]
-    return broker.listen(source["username"], *source["topics"], *session)
+    session = ["-c"] * TELEGRAF["persistent_session"] + ["-i", TELEGRAF["client_id"], "-q", str(TELEGRAF["qos"])]
+    return broker.listen(TELEGRAF["username"], *TELEGRAF["topics"], *session)
 
 
 def unit_values(key):
