@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+GATEWAY_PACKAGES := mosquitto mosquitto-clients git systemd strace shellcheck fakeroot openssl libfaketime
 FIRMWARE_PACKAGES := gcc-avr avr-libc arduino-core-avr g++ doctest-dev libsimavr-dev libelf-dev
 CPP_FILES := $(filter-out %config.h,$(wildcard $(addprefix firmware_arduino/,node/* bridge/* sim/* test/* libraries/Sunward/src/*)))
 
@@ -11,7 +12,7 @@ demo: install
 install: .venv/.installed
 
 test: .venv/.dev
-	@scripts/need-debian mosquitto mosquitto-clients git $(FIRMWARE_PACKAGES)
+	@scripts/need-debian $(GATEWAY_PACKAGES) $(FIRMWARE_PACKAGES)
 	$(MAKE) -C firmware_arduino -j2 all sim test PYTHON=$(abspath $(BIN)/python) CONFIG=example_config.h
 	@# Four workers even on two cores, since many tests only wait.
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist worksteal

@@ -1,8 +1,8 @@
 import sys
 
-from benchmarks import conditions, curves, harvest, labels, model, mppt, plan, radio, speed
+from benchmarks import conditions, curves, harvest, labels, load, model, mppt, plan, radio, speed, wear
 
-_MODULES = (model, curves, conditions, labels, plan, harvest, mppt, speed, radio)
+_MODULES = (model, curves, conditions, labels, plan, harvest, mppt, speed, radio, load, wear)
 PARTS = {part.__name__.rpartition(".")[2]: part.report for part in _MODULES}
 
 if __name__ == "__main__":

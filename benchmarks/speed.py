@@ -5,6 +5,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from math import inf
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -69,14 +70,18 @@ def _evolve(problem: Problem, goal_w: float, seed: int, **options: object) -> No
     )
 
 
-def closed_loop(config: Config, weather: Weather, span_s: tuple[float, float], step_s: float) -> list[Message]:
-    """What a simulated node says to its controller."""
+def closed_loop(
+    config: Config, weather: Weather, span_s: tuple[float, float], step_s: float, sweeps: tuple[float, float] = (inf, 1)
+) -> list[Message]:
+    """What a simulated node says to its controller. `sweeps` are the period and the phase of some unasked ones."""
+    sweep_s = span_s[0] + sweeps[0] * sweeps[1]
     node, messages = SimulatedNode(config.site, config.node[0], config.simulation, anemometer=False), []
     controller = _controller(config)
     for sky in skies(weather, config.site, *span_s, step_s):
         for now in map(sky.instant, range(len(sky.time_s))):
             messages.append(node.advance(now, step_s))
-            if (setpoint := controller.step(messages[-1])).sweep:
+            if (setpoint := controller.step(messages[-1])).sweep or now.time_s >= sweep_s:
+                sweep_s += sweeps[0] if now.time_s >= sweep_s else 0
                 messages.append(node.sweep(now))
                 setpoint = controller.step(messages[-1])
             node.obey(setpoint)

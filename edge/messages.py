@@ -1,7 +1,7 @@
 """What nodes and operators say to the controller, what it answers, and the JSON form of each."""
 
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from enum import StrEnum
 from typing import Any, Literal
@@ -115,6 +115,7 @@ _LIMITS = {
     "power_limit_w": (0, 1e9),
 }
 _SENSORS = ("voltage_v", "current_a", "module_temp_c", "azimuth_deg", "tilt_deg", "wind_m_s")
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
 _COMMAND_KEYS = ("id", "mode", "azimuth_deg", "tilt_deg", "power_limit_w", "sweep")
 
 
@@ -195,7 +196,9 @@ def format_time(time_s: float) -> str:
 def to_json(message: Message | Setpoint) -> dict[str, Any]:
     """The JSON object for a message; `parse_message` reads it back."""
     head = {"node": message.node, "time": format_time(message.time_s)}
-    body = {f.name: value for f in fields(message)[2:] if (value := getattr(message, f.name)) is not None}
+    body: dict[str, Any] = {
+        name: value for name in message.__match_args__[2:] if (value := getattr(message, name)) is not None
+    }
     match message:
         case Silence():
             body = {"silent": True}
@@ -211,7 +214,7 @@ def to_json(message: Message | Setpoint) -> dict[str, Any]:
 
 
 def to_line(payload: object) -> str:
-    return json.dumps(payload, separators=(",", ":"), allow_nan=False)
+    return _ENCODER.encode(payload)
 
 
 def encode(message: Message | Setpoint) -> bytes:

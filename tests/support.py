@@ -1,14 +1,14 @@
 """What many tests share: a config, the installed command, and waiting."""
 
 import json
-import socket
 import subprocess
-import time
 from pathlib import Path
 
 import pytest
 
 from benchmarks.data import ABSENT, DATA, measured_days
+from benchmarks.gateway import free_port as free_port
+from benchmarks.gateway import wait_for as wait_for
 from benchmarks.timing import SUNWARD
 
 ROOT = Path(__file__).parents[1]
@@ -35,6 +35,8 @@ vmp_v = 31.3
 cells = 60
 """
 
+SECOND_NODE = CONFIG[CONFIG.index("[[node]]") :].replace("id = 1", "id = 2").replace("roof", "barn")
+
 needs_data = pytest.mark.skipif(not (DATA / "curves").is_dir(), reason=ABSENT)
 each_measured_day = pytest.mark.parametrize(
     "day",
@@ -54,15 +56,5 @@ def json_lines(text):
     return [json.loads(line) for line in text.splitlines()]
 
 
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-def wait_for(condition, timeout_s=40):
-    deadline = time.monotonic() + timeout_s
-    while not (result := condition()):
-        assert time.monotonic() < deadline, "timed out"
-        time.sleep(0.02)
-    return result
+def reading(second=0, **more):
+    return {"node": 1, "time": NOON_S + second, "ldr": [690, 684, 671, 668], **more}

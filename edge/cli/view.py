@@ -31,7 +31,10 @@ class View:
             await asyncio.sleep(0.01)
         host, port = self._daemon.broker
         topics = shlex.quote(f"{self._daemon.publisher.prefix}/#")
-        watch = f"mosquitto_sub -h {host} -p {port} -v -t {topics}"
+        mqtt = self._daemon.publisher.settings
+        login = " -u USER -P PASSWORD" * bool(mqtt.username)
+        tls = f" --cafile {shlex.quote(mqtt.ca_file)}" if mqtt.ca_file else " --tls-use-os-certs" * mqtt.uses_tls
+        watch = f"mosquitto_sub -h {host} -p {port}{login}{tls} -v -t {topics}"
         if out.is_terminal and not self._quiet:
             await self._live(watch)
         (err if self._quiet else out).print(f"Watch it with: {watch}", soft_wrap=True)

@@ -98,12 +98,16 @@ class Controller:
         return self._wind.known, self._wind.reason
 
     @property
+    def orders(self) -> dict[str, Any]:
+        return self._orders.memory()
+
+    @property
     def running_s(self) -> float:
         return self._clock_s
 
     def state(self) -> dict[str, Any]:
         """The small parts of its memory, as JSON. These and the next two go into a `Resume`."""
-        parts = {"orders": self._orders.memory(), "wind": self._wind.memory(), "clock": self._clock.memory()}
+        parts = {"orders": self.orders, "wind": self._wind.memory(), "clock": self._clock.memory()}
         return parts | {"pose": self._drive.ordered_angles()[:2]}
 
     def calibration_memory(self) -> dict[str, Any]:

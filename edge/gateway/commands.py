@@ -96,9 +96,9 @@ class Commands:
             self._publisher.publish(f"{name}/response", payload, qos=1)
 
     def _carry_out(self, station: Station, command: Command) -> "asyncio.Future[None] | None":
-        before = station.controller.state()["orders"]
+        before = station.controller.orders
         self._obey(station, command)
-        after = station.controller.state()["orders"]
+        after = station.controller.orders
         if new_mode := after["mode"] != before["mode"]:
             log.info("%s: the operator has chosen %s.", station.name, after["mode"])
         urgent = after != before and self._keeper.soon(None if new_mode else "orders")

@@ -17,15 +17,12 @@ OnMessage = Callable[[str, bytes, bool], None]  # the topic, the payload, and wh
 _KEEPALIVE_S = 15  # a dead gateway's will goes out after one and a half of these
 _TIMEOUT_S = 5.0
 _UNSUPPORTED_VERSION = 132
-
-
-class HangUpError(aiomqtt.MqttError):
-    """The broker closed the connection without a word."""
+_HUNG_UP = "it hung up; check the port, and whether it wants TLS or a certificate"
 
 
 def may_be_too_new(error: Exception) -> bool:
-    """Whether a broker that knows only MQTT 3.1.1 would refuse version 5 like this."""
-    return isinstance(error, HangUpError) or getattr(error, "rc", None) == _UNSUPPORTED_VERSION
+    """Whether a broker that knows only MQTT 3.1.1 might meet version 5 so: with a refusal, a hang-up or silence."""
+    return getattr(error, "rc", None) == _UNSUPPORTED_VERSION or str(error) in (_HUNG_UP, "Operation timed out")
 
 
 class Connection(aiomqtt.Client):
@@ -48,14 +45,14 @@ class Connection(aiomqtt.Client):
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
         self.pending_calls_threshold = 1000
-        self.address, self._prefix, self._heard, self._version_5 = address, prefix, on_message, version_5
+        self.address, self._prefix, self._heard, self.version_5 = address, prefix, on_message, version_5
         self._awaited: set[int] = set()
         self._answered = asyncio.Event()
         self._refusal: str | None = None
 
     async def listen(self, topic: str) -> bool:
         """False if the broker refuses. Only version 5 can tell that a message which is new is also retained."""
-        options = SubscribeOptions(qos=1, retainAsPublished=True) if self._version_5 else None
+        options = SubscribeOptions(qos=1, retainAsPublished=True) if self.version_5 else None
         granted = await self.subscribe(topic, 0 if options else 1, options)
         return bool(getattr(granted[0], "value", granted[0]) < 128)
 
@@ -88,7 +85,7 @@ class Connection(aiomqtt.Client):
         if isinstance(channel := self._client.socket(), socket.socket):
             with suppress(OSError):
                 channel.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-                channel.shutdown(socket.SHUT_RDWR)
+            self._loop.call_soon(self._client._sock_close)  # after aiomqtt's own calls on it
         for future in (self._connected, self._disconnected):
             future.add_done_callback(lambda done: done.cancelled() or done.exception())  # else asyncio would log it
 
@@ -105,8 +102,6 @@ class Connection(aiomqtt.Client):
 
     def _on_disconnect(self, client: Any, userdata: Any, flags: Any, reason_code: Any, properties: Any = None) -> None:
         if not self._connected.done():
-            self._connected.set_exception(
-                HangUpError("it hung up; check the port, and whether it wants TLS or a certificate")
-            )
+            self._connected.set_exception(aiomqtt.MqttError(_HUNG_UP))
         elif not self._connected.cancelled():
             super()._on_disconnect(client, userdata, flags, reason_code, properties)

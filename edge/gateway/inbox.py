@@ -9,8 +9,9 @@ from typing import NamedTuple
 from edge.messages import Message, Reading
 
 _SLICE_S = 0.002  # of work, before the port and the broker get their turn
+_INTAKE_S = 0.005
 _SWEEP_WAIT_S = 0.05  # a fit gives way to other nodes' readings for this long
-_STALE_S = 1.0
+_STALE_S = 2.0
 
 
 class Letter(NamedTuple):
@@ -20,7 +21,7 @@ class Letter(NamedTuple):
 
 
 class Inbox:
-    """When a node's oldest message has gone stale, all but its newest reading and sweep go to `shed`."""
+    """When a node's oldest message has gone stale, all but its newest reading go to `shed`."""
 
     def __init__(self, answer: Callable[[Letter], None], shed: Callable[[Letter], None]) -> None:
         self._answer, self._shed = answer, shed
@@ -46,21 +47,31 @@ class Inbox:
             while self._letters and (now_s := time.monotonic()) < until_s:
                 self._serve(now_s)
             if self._letters:
-                await asyncio.sleep(0)
+                await self._take_in()
             else:
                 self._wake.clear()
 
+    async def _take_in(self) -> None:
+        """Let the link hand over what it holds: a message can be dropped, and counted, only once it is here."""
+        until_s = time.monotonic() + _INTAKE_S
+        while self._wake.is_set() and time.monotonic() < until_s:
+            self._wake.clear()
+            await asyncio.sleep(0)
+            await asyncio.sleep(0)  # the loop runs its readers after the tasks that were ready
+        self._wake.set()
+
     def _serve(self, now_s: float) -> None:
-        overdue = self._slow and now_s - self._letters[self._slow[0]][0].arrived_s > _SWEEP_WAIT_S
-        node = (self._slow if not self._quick or (overdue and self._owed <= 0) else self._quick).popleft()
+        waited_s = now_s - self._letters[self._slow[0]][0].arrived_s if self._slow else 0.0
+        fit_due = waited_s > (_STALE_S if self._owed > 0 else _SWEEP_WAIT_S)
+        node = (self._slow if fit_due or not self._quick else self._quick).popleft()
         letters = self._letters[node]
-        self._owed = self._owed - 1 if isinstance(letters[0].message, Reading) else len(self._quick) + 10
         if now_s - letters[0].arrived_s > _STALE_S:
-            newest = {type(letter.message): letter for letter in letters}
+            newest = next((letter for letter in reversed(letters) if isinstance(letter.message, Reading)), None)
             while letters:
-                letter = letters.popleft()
-                (self._answer if letter is newest[type(letter.message)] else self._shed)(letter)
+                (self._answer if letters[0] is newest else self._shed)(letters.popleft())
+            self._owed -= 1
         else:
+            self._owed = self._owed - 1 if isinstance(letters[0].message, Reading) else len(self._quick) + 10
             self._answer(letters.popleft())
         if letters:
             self._line_up(node)

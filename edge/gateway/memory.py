@@ -23,7 +23,7 @@ class Memory:
         return self._controller.running_s - self._calibration_s if changed else 0.0
 
     def state(self) -> str:
-        with suppress(ValueError):  # a number gone wrong in one node must not keep the others from being stored
+        with suppress(Exception):  # a controller gone wrong must not keep the others from being stored
             self._state = to_line(self._controller.state())
         return self._state
 

@@ -48,9 +48,10 @@ class Publisher:
     """Keeps a connection, and says all retained state again on each new one. Only history waits for a broker."""
 
     def __init__(self, settings: MqttSettings, prefix: str) -> None:
-        self.prefix, self._settings = prefix, settings
+        self.prefix, self.settings = prefix, settings
         self.connected = False
         self.connections = 0
+        self._knows_5 = False  # the broker has once taken that version
         self._findings: dict[str, Finding] = {}
         self._retained: dict[str, _Post] = {}
         self._queue: deque[_Post] = deque()
@@ -79,12 +80,12 @@ class Publisher:
 
         retry_s, complaint, fall_back = _RETRY_S[0], "", False
         while not self._stop.is_set():
-            began_s, version_5 = time.monotonic(), bool(self._settings.host) and not fall_back
+            began_s, version_5 = time.monotonic(), bool(self.settings.host) and not fall_back
             try:
-                access = await asyncio.to_thread(read_access, self._settings)
+                access = await asyncio.to_thread(read_access, self.settings)
                 await self._session(Connection(address, access, self.prefix, on_message, version_5=version_5), outbox)
             except Exception as error:  # whatever a broker or a library does, control goes on
-                if fall_back := version_5 and not self.connected and may_be_too_new(error):
+                if fall_back := version_5 and not self._knows_5 and may_be_too_new(error):
                     continue
                 if self.connected or complaint != str(error):
                     cause = error if isinstance(error, aiomqtt.MqttError | InputError) else repr(error)
@@ -108,6 +109,7 @@ class Publisher:
         try:
             await connection.__aenter__()
             self._findings.clear()
+            self._knows_5 |= connection.version_5
             if not await connection.listen(f"{self.prefix}/+/set"):
                 self._refused("commands_refused", "the subscription to commands")
             log.info("Publishing to %s:%d under %s/.", *connection.address, self.prefix)

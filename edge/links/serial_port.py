@@ -37,19 +37,27 @@ class Port(asyncio.Protocol):
     def connection_lost(self, exc: Exception | None) -> None:
         self.ended.set()
 
-    def try_write(self, data: bytes) -> bool:
-        """False if the port has no room now."""
-        if self._transport.is_closing() or not self._has_room():
-            return False
+    def write(self, data: bytes) -> None:
+        """Only after `has_room`."""
         self._transport.write(data)
-        return True
+
+    def try_write(self, data: bytes) -> None:
+        if self.has_room():
+            self.write(data)
+
+    def rest(self, seconds: float) -> None:
+        """Leave what comes meanwhile in the driver."""
+        self._transport.pause_reading()
+        asyncio.get_running_loop().call_later(seconds, self._transport.resume_reading)
 
     async def close(self) -> None:
         if not self._transport.is_closing():
             self._transport.abort()
         await self.ended.wait()
 
-    def _has_room(self) -> bool:
+    def has_room(self) -> bool:
+        if self._transport.is_closing():
+            return False
         # pyserial's non-blocking write spins for ever on a full port, as with a sketch that never reads.
         try:
             queued = self._transport.get_write_buffer_size() or self._device.out_waiting > _BACKLOG_BYTES

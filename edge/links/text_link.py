@@ -1,6 +1,7 @@
 """The `text` link: lines of counts or JSON over a serial port."""
 
 import asyncio
+from itertools import islice
 
 from edge.config import LinkSettings
 from edge.links.link import Health, Receiver, deliver, wall_s
@@ -9,6 +10,8 @@ from edge.links.text import TextDecoder
 from edge.messages import Setpoint, encode
 
 _RETRY_WRITE_S = 0.02
+# Each call on the port costs more than a reading does, so a busy one is read and written several lines at a time.
+_REST_S, _BRISK_BYTES, _LINES_AT_ONCE = 0.005, 2000, 8
 
 
 class TextLink:
@@ -18,16 +21,17 @@ class TextLink:
         self._settings, self._first_node = settings, first_node
         self._port: Port | None = None
         self._unsent: dict[int, Setpoint] = {}
-        self._retry: asyncio.TimerHandle | None = None
+        self._flushing: asyncio.Handle | None = None
 
     async def run(self, receiver: Receiver) -> None:
         await keep_open(self._settings, receiver, lambda port: self._serve(port, receiver))
 
     def send(self, setpoint: Setpoint) -> None:
         if self._port:
+            if setpoint.node in self._unsent:  # it gives way only if the port has no room
+                self._write()
             self._unsent[setpoint.node] = setpoint
-            if self._retry is None:
-                self._flush()
+            self._flushing = self._flushing or asyncio.get_running_loop().call_soon(self._flush)
 
     def health(self, node: int) -> Health:
         return Health()
@@ -35,8 +39,13 @@ class TextLink:
     async def _serve(self, port: Port, receiver: Receiver) -> None:
         """Half lines and unsent setpoints end with the port."""
         decoder = TextDecoder(self._first_node)
-        port.on_data = lambda data: deliver(decoder.feed(data, wall_s()), receiver)
-        self._port = port
+
+        def read(data: bytes) -> None:
+            deliver(events := decoder.feed(data, wall_s()), receiver)
+            if events and len(data) < _BRISK_BYTES:
+                port.rest(_REST_S)
+
+        port.on_data, self._port = read, port
         try:
             await asyncio.Future()
         finally:
@@ -44,10 +53,10 @@ class TextLink:
             self._unsent.clear()
 
     def _flush(self) -> None:
-        self._retry = None
-        while self._port and self._unsent:
-            node = next(iter(self._unsent))
-            if not self._port.try_write(encode(self._unsent[node])):
-                self._retry = asyncio.get_running_loop().call_later(_RETRY_WRITE_S, self._flush)
-                return
-            del self._unsent[node]
+        self._write()
+        self._flushing = asyncio.get_running_loop().call_later(_RETRY_WRITE_S, self._flush) if self._unsent else None
+
+    def _write(self) -> None:
+        while self._port and self._unsent and self._port.has_room():
+            nodes = list(islice(self._unsent, _LINES_AT_ONCE))
+            self._port.write(b"".join([encode(self._unsent.pop(node)) for node in nodes]))

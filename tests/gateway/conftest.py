@@ -3,15 +3,16 @@
 import json
 import os
 import pty
-import shutil
 import signal
 import socket
+import sqlite3
 import subprocess
 import tty
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import pytest
 
+from benchmarks.gateway import mosquitto
 from tests.support import SUNWARD, free_port, json_lines, wait_for
 
 
@@ -38,28 +39,44 @@ class Watcher:
     """What a `mosquitto_sub` has seen."""
 
     def __init__(self, spawn, port):
-        self._process = spawn("mosquitto_sub", "-h", "127.0.0.1", "-p", port, "-t", "sunward/#", "-F", "%r %t %p")
+        topics = "-t", "sunward/#", "-T", "sunward/+/+/set", "-q", 1
+        self._port, self._process = (
+            port,
+            spawn("mosquitto_sub", "-h", "127.0.0.1", "-p", port, *topics, "-F", "%r %t %p"),
+        )
 
-    def all(self, topic, retained=None):
+    def all(self, topic, retained=None, gateway="shed"):
         posts = (line.split(" ", 2) for line in self._process.output().splitlines())
-        payloads = [p for r, t, p in posts if t == f"sunward/shed/{topic}" and retained in (None, r == "1")]
+        payloads = [p for r, t, p in posts if t == f"sunward/{gateway}/{topic}" and retained in (None, r == "1")]
         return [json.loads(payload) if payload.startswith("{") else payload for payload in payloads]
 
-    def last(self, topic):
-        return (self.all(topic) or [{}])[-1]
+    def last(self, topic, gateway="shed"):
+        return (self.all(topic, gateway=gateway) or [{}])[-1]
+
+    def findings(self, name="roof"):
+        return [finding["kind"] for finding in self.last(f"{name}/health").get("findings", [])]
+
+    def set(self, command, *flags, name="roof", gateway="shed"):
+        """Returns the response."""
+        before = len(self.all(f"{name}/response", gateway=gateway))
+        self.publish(f"sunward/{gateway}/{name}/set", command, *flags)
+        return wait_for(lambda: self.all(f"{name}/response", gateway=gateway)[before:])[0]
+
+    def publish(self, topic, payload, *flags):
+        data = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
+        command = ["mosquitto_pub", "-h", "127.0.0.1", "-p", str(self._port), "-q", "1", "-t", topic, *flags]
+        subprocess.run([*command, "-s" if data else "-n"], input=data, check=True)
 
 
 class Mosquitto:
     def __init__(self, spawn, folder):
         self._spawn, self._settings, self.port = spawn, folder / "mosquitto.conf", free_port()
-        self._settings.write_text(f"listener {self.port} 127.0.0.1\nallow_anonymous true\n")
         self.toml = f'\n[mqtt]\nhost = "127.0.0.1"\nport = {self.port}\n'
         self.start()
 
-    def start(self):
-        program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
-        assert program, "Mosquitto is missing; `make test` installs it"
-        self.process = self._spawn(program, "-c", self._settings)
+    def start(self, more=""):
+        self._settings.write_text(f"listener {self.port} 127.0.0.1\nallow_anonymous true\n{more}")
+        self.process = self._spawn(mosquitto(), "-c", self._settings)
         wait_for(self._listens)
 
     def stop(self):
@@ -118,6 +135,10 @@ class Arduino:
                 self._heard += os.read(self._fd, 65536)
         return json_lines(self._heard.decode().rpartition("\n")[0])
 
+    def discard(self):
+        with suppress(BlockingIOError):
+            os.read(self._fd, 65536)
+
     def ask(self, data):
         count = len(self.setpoints())
         self.say(data)
@@ -132,10 +153,22 @@ def arduino(tmp_path):
 
 
 @pytest.fixture
+def state(config_file):
+    """The folder of a gateway whose periods last a second."""
+    config_file.write_text('state_dir = "state"\nhistory_period_s = 1\n' + config_file.read_text())
+    return config_file.with_name("state")
+
+
+def query(state, sql, name="sunward.db"):
+    with closing(sqlite3.connect(state / name)) as database, database:
+        return database.execute(sql).fetchall()
+
+
+@pytest.fixture
 def daemon(spawn, config_file):
-    def start(toml, *flags, ready="", **options):
+    def start(toml="", *flags, ready="", inside=(), **options):
         config_file.write_text(config_file.read_text() + toml)
-        process = spawn(SUNWARD, "run", "--config", config_file, *flags, **options)
+        process = spawn(*inside, SUNWARD, "run", "--config", config_file, *flags, **options)
         wait_for(lambda: ready in process.output() or process.poll() is not None)
 
         def finish(number=signal.SIGTERM):

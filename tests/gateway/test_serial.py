@@ -5,11 +5,7 @@ import time
 import pytest
 
 from benchmarks.rig import write_keys
-from tests.support import CONFIG, NOON_S, json_lines, sunward, wait_for
-
-
-def reading(second=0, **more):
-    return {"node": 1, "time": NOON_S + second, "ldr": [690, 684, 671, 668], **more}
+from tests.support import CONFIG, SECOND_NODE, json_lines, reading, sunward, wait_for
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -137,9 +133,8 @@ def test_a_silent_node_is_stowed_alone_and_the_recording_replays_exactly(
     daemon, broker, arduino, config_file, tmp_path
 ):
     seen, recording = broker.watch(), tmp_path / "day.jsonl"
-    second_node = CONFIG[CONFIG.index("[[node]]") :].replace("id = 1", "id = 2").replace("roof", "barn")
     running = daemon(
-        second_node + broker.toml + arduino.toml + "offline_after_s = 2\n", "--record", recording, ready="Opened"
+        SECOND_NODE + broker.toml + arduino.toml + "offline_after_s = 2\n", "--record", recording, ready="Opened"
     )
     arduino.ask(reading(wind_m_s=3))
 

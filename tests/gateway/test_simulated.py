@@ -31,6 +31,7 @@ def test_a_measured_day_is_tracked_from_dawn_to_dusk_and_parked_for_the_night(da
     assert 40 < setpoints[-1]["azimuth_deg"] < 120
     assert setpoints[-1]["voltage_v"] is None
     assert seen.last("roof/reading")["energy_wh"] > 300
+    assert not [setpoint for setpoint in setpoints if "reason" in setpoint]  # the clock is never doubted
 
 
 def test_the_embedded_broker_serves_on_loopback_only(daemon, spawn):

@@ -1,0 +1,140 @@
+"""A wrong clock, and a restart, in closed loop against the simulator."""
+
+import json
+from copy import deepcopy
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from benchmarks.mppt import config_for
+from edge.control import Controller
+from edge.files import panel_model
+from edge.messages import Reading, Resume
+from edge.simulation import climate
+from edge.simulation.node import SimulatedNode
+from edge.simulation.sky import skies
+
+STEP_S = 60
+
+
+class Day:
+    """A clear one, on a crooked mount."""
+
+    def __init__(self, hour, head="pyramid", **faults):
+        config = config_for(2, {"sensor": {"head": head}}, heading_error_deg=8, lean_error_deg=3, **faults)
+        self.config = config.model_copy(update={"site": config.site.model_copy(update={"latitude": 30})})
+        self.weather, day, _ = climate.default_weather(self.config.site)
+        self.time_s = climate.midnight_s(day, self.config.site) // 60 * 60 + 3600 * hour
+        self.node = SimulatedNode(self.config.site, self.config.node[0], self.config.simulation, anemometer=False)
+        self.controller = self.fresh()
+
+    def fresh(self, **changes):
+        node = self.config.node[0].model_copy(update=changes)
+        return Controller(self.config.site, node, panel_model(node.panel))
+
+    def run(self, hours, clock_off_h=0):
+        """Returns the reasons that were given, and leaves the angle from the sun in `error_deg`."""
+        reasons, span_s = [], (self.time_s + STEP_S, self.time_s + 3600 * hours)
+        for sky in skies(self.weather, self.config.site, *span_s, STEP_S):
+            for now in map(sky.instant, range(len(sky.time_s))):
+                reading = self.node.advance(now, STEP_S)
+                self.setpoint = self.controller.step(replace(reading, time_s=reading.time_s + 3600 * clock_off_h))
+                if self.setpoint.sweep:
+                    self.controller.step(replace(self.node.sweep(now), time_s=self.setpoint.time_s))
+                self.node.obey(self.setpoint)
+                reasons.append(self.setpoint.reason)
+        self.time_s = span_s[1]
+        self.error_deg = np.degrees(np.arccos(self.node.rig.frames(self.node.axes)[2] @ now.sun))
+        return reasons
+
+    def memory(self):
+        learned = {"calibration": self.controller.calibration_memory(), "model": self.controller.model_memory()}
+        return json.loads(json.dumps(self.controller.state() | learned))
+
+
+@cache
+def _morning():
+    day = Day(6.5)
+    assert set(day.run(4.5)) == {None}
+    return day
+
+
+@pytest.fixture
+def day():
+    return deepcopy(_morning())
+
+
+@pytest.mark.parametrize(
+    ("off_h", "reason"), [(2, "clock_at_odds"), (11, "clock_at_odds"), (-2, "clock_behind"), (-4000, "clock_behind")]
+)
+def test_through_a_jump_the_ldrs_steer_and_the_calibration_is_kept(day, off_h, reason):
+    learned = day.controller.calibration
+    assert set(day.run(1.5, off_h)[5:]) == {reason}
+    assert (day.setpoint.mode, day.error_deg < 6) == ("tracking", True)
+    assert day.controller.calibration is learned
+    assert set(day.run(0.5)[10:]) == {None}
+    assert day.controller.calibration.heading_error_deg == pytest.approx(8, abs=2)
+
+
+@pytest.mark.parametrize(("head", "within_deg"), [("pyramid", 18), ("baffle", 8), ("flat", 12)])
+def test_a_first_start_with_a_clock_that_says_night_finds_the_sun_and_rests_at_dusk(head, within_deg):
+    day = Day(15, head)  # its LDRs differ by up to 15%, and are not calibrated
+    assert set(day.run(1.5, 8)[5:]) == {"clock_at_odds"}
+    assert day.error_deg < within_deg
+    day.run(3, 8)
+    assert (day.setpoint.mode, day.setpoint.azimuth_deg) == ("night", 90)
+
+
+def test_a_stuck_ldr_makes_no_day_of_the_night():
+    day = Day(0, ldr_fault="stuck")
+    assert (set(day.run(1)), day.setpoint.mode) == ({None}, "night")
+
+
+def test_what_was_learned_under_a_wrong_clock_is_given_up():
+    day = Day(7.5)
+    day.run(3, 1)
+    assert day.controller.calibration.lean_deg > 7
+    day.run(3)
+    assert (day.setpoint.reason, day.controller.calibration.lean_deg) == (None, pytest.approx(3, abs=2))
+
+
+def test_a_resumed_controller_goes_on_as_if_it_had_never_stopped(day):
+    unbroken, memory = deepcopy(day), day.memory()
+    day.controller = day.fresh()
+    day.controller.step(Resume(1, day.time_s, memory))
+    assert (day.controller.forgotten, day.memory()) == ({}, memory)
+    assert day.controller.learned_model["sweeps"] > 1
+    assert set(day.run(0.3) + unbroken.run(0.3)) == {None}
+    assert day.setpoint.azimuth_deg == pytest.approx(unbroken.setpoint.azimuth_deg, abs=5)
+    assert day.controller.calibration.heading_error_deg == pytest.approx(8, abs=1)
+
+
+def test_a_memory_of_other_hardware_is_not_used_and_a_pose_out_of_reach_stows(day):
+    node, memory = day.config.node[0], day.memory()
+    memory["orders"] |= {"mode": "manual", "pose": [180, 70]}
+    controller = day.fresh(
+        sensor=node.sensor.model_copy(update={"head": "flat"}),
+        panel=node.panel.model_copy(update={"module": "SunPower SPR-X21-345"}),
+        mount=node.mount.model_copy(update={"tilt_range_deg": (0, 60)}),
+    )
+    assert controller.step(Resume(1, day.time_s, memory)).mode == "stow"
+    assert controller.forgotten.keys() == {"calibration", "model", "orders"}
+
+
+def test_no_damage_to_a_memory_stops_control(day):
+    whole = day.memory()
+    places = [(part, key) for part in whole for key in (whole[part] if part != "pose" else (0, 1))]
+    for part, key in places:
+        for rubbish in (None, "x", -1e300, [], [[1]], {}):
+            controller = day.fresh()
+            controller.step(Resume(1, day.time_s, _spoilt(whole, part, key, rubbish)))
+            setpoint = controller.step(Reading(1, day.time_s + 60, (690, 684, 671, 668), wind_m_s=30))
+            assert (setpoint.mode, setpoint.tilt_deg, 25 < setpoint.voltage_v < 38) == ("stow", 0, True), (part, key)
+
+
+def _spoilt(memory, part, key, rubbish):
+    copy = memory[part].copy()
+    copy[key] = rubbish
+    return memory | {part: copy}
