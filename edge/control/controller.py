@@ -1,6 +1,6 @@
 """The modes, in order of rank, and the setpoint that each one gives."""
 
-from math import exp, inf
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from edge.control.memory import installation, recall
 from edge.control.orders import Orders
 from edge.control.power import DARK_W_M2, PowerTracker
 from edge.control.seek import Seeker
+from edge.control.temperature import next_conditions
 from edge.control.wind import WindGuard
 from edge.errors import InputError
 from edge.fitting.learning import Conditions
@@ -22,7 +23,6 @@ from edge.pv import Inverter, PanelModel
 from edge.tracking.calibration import Calibration
 from edge.tracking.geometry import Pose, frame
 from edge.tracking.heads import LDR_NAMES
-from edge.tracking.light import Light
 from edge.tracking.meter import LightMeter
 from edge.tracking.mounts import SingleAxis
 from edge.tracking.sun import SunPosition, next_sunrise, sun_position
@@ -31,10 +31,7 @@ _BROAD_DAY_DEG = 10.0  # with the sun this high, not even a thunderstorm is dark
 _BLIND_LIMIT_S = 60.0
 _LONGEST_GAP_S = 3600.0  # a longer one may be a jump of the clock, which must not age what was learned
 _FAR = 0.99  # the cosine of 8°
-_LOWEST_SUN_DEG = 3.0
 _EAST = SunPosition(90.0, 0.0)
-_HEATING_C_PER_W_M2 = 0.03  # an open-rack module in light wind: NOCT 44 °C
-_THERMOMETER_MEMORY_S, _THERMOMETER_STEP_C = 2.0, 2.0  # smaller changes between fast readings are noise
 
 
 class Controller:
@@ -205,8 +202,12 @@ class Controller:
             meter.interrupt()
         if head is None:
             light = meter.light
+        elif self._seeker:
+            light, found = self._seeker.light(clock_s, meter, head, may_move=self._mode is Mode.TRACKING)
+            if found:
+                self._aim.restart()
         else:
-            light = self._seek(self._seeker, head) if self._seeker else meter.split(clock_s, head, sun)
+            light = meter.split(clock_s, head, sun)
         broad_day = sun.elevation_deg > _BROAD_DAY_DEG and not self._seeker
         if light is None or (broad_day and light.beam_w_m2 + light.sky_w_m2 < DARK_W_M2):
             self._blind_s = 0.0 if self._blind_s is None else self._blind_s + elapsed_s
@@ -223,31 +224,13 @@ class Controller:
         if head is not None and self._clock.sure and meter.wants_note(clock_s) and posed:
             meter.note(clock_s, head, sun, self._power.panel_irradiance_w_m2())
 
-    def _seek(self, seeker: Seeker, head: Array) -> Light:
-        """The light to steer by, as if it all came from where the LDRs say."""
-        meter, clock_s, level_w_m2 = self._meter, self._clock_s, self._meter.level_w_m2
-        if meter.sees_direction:
-            seeker.see(clock_s, meter.bearing().dot(head), level_w_m2)
-        elif self._mode is Mode.TRACKING and seeker.feel(clock_s, level_w_m2):
-            self._aim.restart()
-        direction = head[2] if seeker.direction is None else seeker.direction
-        azimuth_deg, elevation_deg = SunPosition.along(*self.calibration.turn.dot(direction).tolist())
-        meter.split(clock_s, head, SunPosition(azimuth_deg, max(elevation_deg, _LOWEST_SUN_DEG)))
-        return Light(direction, level_w_m2, 0.0, 0.0)
-
     def _head_frame(self) -> Array:
         mount, axes = self._drive.mount, self._drive.present
         bolted = self._node.sensor.labels == "axis"
         return mount.bolted_frame(axes) if bolted and isinstance(mount, SingleAxis) else frame(mount.pose(axes))
 
     def _conditions_at(self, irradiance_w_m2: float | None, module_temp_c: float | None) -> Conditions:
-        before = self._conditions
-        if module_temp_c is None:
-            guess_c = self._site.air_temp_c + _HEATING_C_PER_W_M2 * (irradiance_w_m2 or 0.0)
-            return Conditions(self._clock_s, irradiance_w_m2, guess_c, False)
-        if before.temperature_measured and abs(gap_c := before.cell_temp_c - module_temp_c) < _THERMOMETER_STEP_C:
-            module_temp_c += gap_c * exp((before.clock_s - self._clock_s) / _THERMOMETER_MEMORY_S)
-        return Conditions(self._clock_s, irradiance_w_m2, module_temp_c, True)
+        return next_conditions(self._conditions, self._clock_s, irradiance_w_m2, module_temp_c, self._site.air_temp_c)
 
     def _take(self, sweep: Sweep) -> None:
         conditions = self._conditions._replace(clock_s=self._clock_s)

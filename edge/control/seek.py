@@ -7,8 +7,12 @@ import numpy as np
 from edge.arrays import Array
 from edge.control.drive import Drive
 from edge.tracking.geometry import Pose, frame
+from edge.tracking.light import Light
+from edge.tracking.meter import LightMeter
+from edge.tracking.sun import SunPosition
 
 _MEMORY_S = 20.0
+_LOWEST_SUN_DEG = 3.0
 _PROBE_DEG, _LEAST_TILT_DEG = 10.0, 25.0  # on a level panel, a turn changes nothing
 _REST_S, _SHORT_REST_S = 900.0, 120.0
 _PATIENCE_S = 300.0  # for a motor that does not arrive
@@ -33,14 +37,25 @@ class Seeker:
         """Where the mount must go meanwhile."""
         return self._probes[0] if self._probes else None
 
-    def see(self, clock_s: float, bearing: Array, level_w_m2: float) -> None:
+    def light(self, clock_s: float, meter: LightMeter, head: Array, *, may_move: bool) -> tuple[Light, bool]:
+        """The light to steer by, as if it all came from where the LDRs say; and whether a probing has just ended."""
+        level_w_m2 = meter.level_w_m2
+        if meter.sees_direction:
+            self._see(clock_s, meter.bearing().dot(head), level_w_m2)
+        found = not meter.sees_direction and may_move and self._feel(clock_s, level_w_m2)
+        direction = head[2] if self.direction is None else self.direction
+        azimuth_deg, elevation_deg = SunPosition.along(*meter.calibration.turn.dot(direction).tolist())
+        meter.split(clock_s, head, SunPosition(azimuth_deg, max(elevation_deg, _LOWEST_SUN_DEG)))
+        return Light(direction, level_w_m2, 0.0, 0.0), found
+
+    def _see(self, clock_s: float, bearing: Array, level_w_m2: float) -> None:
         """From a head that has a sense of direction. Bright moments count for more, so a cloud is not chased."""
         fading, self._seen_s = exp((self._seen_s - clock_s) / _MEMORY_S), clock_s
         self._light = fading * self._light + (1 - fading + 1e-6) * level_w_m2 * bearing
         self.direction = self._light / np.linalg.norm(self._light)
         self._probes.clear()
 
-    def feel(self, clock_s: float, level_w_m2: float) -> bool:
+    def _feel(self, clock_s: float, level_w_m2: float) -> bool:
         """From one that has none: it is turned a little each way, now and then. True when that has ended."""
         drive = self._drive
         if not self._probes:

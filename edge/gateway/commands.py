@@ -47,7 +47,7 @@ class Commands:
         self.counters = {"obeyed": 0, "refused": 0}
 
     def take(self, name: str, payload: bytes, retained: bool) -> None:
-        if not payload:  # this is how a retained one is cleared
+        if not payload or len(name) > MAX_BYTES:  # the first is how a retained one is cleared
             return
         response: dict[str, Any] = {"id": None, "ok": False, "error": None}
         station, stored = self._stations.get(name), None

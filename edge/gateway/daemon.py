@@ -124,4 +124,4 @@ class Daemon:
 
     def _report_health(self, station: Station, counters_every_s: float) -> None:
         shared = self.keeper.findings + self.publisher.findings + self.dispatcher.findings
-        station.report_health(shared, self.dispatcher.counters, self._link.health(station.id), counters_every_s)
+        station.health.update(shared, self.dispatcher.counters, self._link.health(station.id), counters_every_s)

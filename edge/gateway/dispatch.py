@@ -106,7 +106,7 @@ class Dispatcher:
             self._on_setpoint(setpoint)
 
     def blame(self, station: Station, error: Exception) -> None:
-        station.failed_s = time.monotonic()
+        station.health.failed_s = time.monotonic()
         self.drop("internal_errors", f"{station.name}: {error!r}. Please report this, with a recording.")
 
     def _record(self, message: Message) -> None:

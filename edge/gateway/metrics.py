@@ -82,7 +82,9 @@ class Metrics:
         yield family("energy_watt_hours_total", "Lifetime energy", (({"node": s.name}, s.energy_wh) for s in stations))
         modes = (({"node": s.name, "mode": m}, s.setpoint.mode is m) for s in stations if s.setpoint for m in Mode)
         yield family("mode", "1 for the present mode", modes)
-        findings = (({"node": s.name, "kind": kind}, 1) for s in stations for kind in {f.kind for f in s.findings})
+        findings = (
+            ({"node": s.name, "kind": kind}, 1) for s in stations for kind in {f.kind for f in s.health.findings}
+        )
         yield family("finding", "1 for each kind of finding that holds", findings)
         for name, (meaning, read) in _LIVE.items():
             yield family(

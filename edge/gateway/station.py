@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from math import inf
 from typing import Any
 
@@ -10,9 +10,10 @@ from edge.config import Config, NodeSettings
 from edge.control import Controller
 from edge.files.panels import inverter_model, model_and_summary
 from edge.gateway.books import Books
+from edge.gateway.health import HealthReport
 from edge.gateway.memory import Memory
 from edge.gateway.mqtt import Publisher
-from edge.links.link import Finding, Health, wall_s
+from edge.links.link import wall_s
 from edge.messages import (
     ClockStep,
     Command,
@@ -31,12 +32,6 @@ from edge.storage.records import Record
 
 log = logging.getLogger(__name__)
 
-_CLOCK_DOUBTS = {
-    "clock_behind": "The clock is behind the last time that was stored",
-    "clock_at_odds": "The light is not where the clock and the site put the sun",
-}
-_FAILING_S = 60.0
-
 
 class Station:
     """`store_soon` asks for a commit; a word as its argument rations that."""
@@ -48,21 +43,19 @@ class Station:
         self.reading: Reading | None = None
         self.setpoint: Setpoint | None = None  # None until the node has been heard
         self.time_s = stored.time_s  # of its last message
-        self.findings: Sequence[Finding] = ()
         self.online = False
         self.heard_s = inf  # on the monotonic clock; never, so far
         self.silent = False  # its controller has been told
-        self.failed_s = -inf  # when its controller last raised an error
         self._stepped_s = time.monotonic()
         self._publisher, self._period_s, self._store_soon = publisher, config.mqtt.publish_period_s, store_soon
-        self._published_s = self._health_s = -inf
+        self._published_s = -inf
         self._new_reading = self._new_setpoint = False
-        self._health = ""
         self._sweep_period_s, self._swept_s = node.sweep_period_s, -inf
 
         panel, model = model_and_summary(node.panel)
         self.controller = Controller(config.site, node, panel, inverter=inverter_model(node))
         self.memory, self._wind = Memory(self.controller), self.controller.wind_state
+        self.health = HealthReport(node, self.controller, lambda payload: self._publish("health", payload))
         self.books = Books(stored, config.history_period_s, model["pmp_w"], store_soon)
         self._cells, self._learned = model["cells"], self.controller.learned_model
         for warning in model["warnings"]:
@@ -144,38 +137,6 @@ class Station:
             self._publish("reading", to_line(to_json(reading) | rounded), retain=False)
         if setpoint:
             self._publish("setpoint", to_line(to_json(setpoint)))
-
-    def report_health(
-        self, shared: Sequence[Finding], link_counters: Mapping[str, int], link: Health, counters_every_s: float
-    ) -> None:
-        now_s = time.monotonic()
-        before, self.findings = self.findings, [*self._own_findings(now_s), *link.findings, *shared]
-        if self.findings == before and now_s - self._health_s < counters_every_s:
-            return
-        for finding in self.findings:
-            if finding.needs_hands and finding not in before:
-                log.warning("%s: %s", self.name, finding.message)
-        health = to_line(
-            {
-                "node": self.id,
-                "findings": [{"kind": each.kind, "message": each.message} for each in self.findings],
-                "link": {**link_counters, **link.link},
-                **({} if link.radio is None else {"radio": link.radio}),
-            }
-        )
-        if health != self._health:
-            self._health, self._health_s = health, now_s
-            self._publish("health", health)
-
-    def _own_findings(self, now_s: float) -> list[Finding]:
-        faults = self.controller.ldr_faults.items()
-        findings = [Finding("ldr_unusable", f"The {name} LDR is {fault}.") for name, fault in faults]
-        if doubt := self.controller.clock_doubt:
-            remedy = "so the LDRs alone steer. Check the date, and the site in the config."
-            findings.append(Finding("clock_untrusted", f"{_CLOCK_DOUBTS[doubt]}, {remedy}", True))
-        if now_s - self.failed_s < _FAILING_S:
-            findings.append(Finding("internal_error", "Its controller has failed on a message. See the log."))
-        return findings
 
     def _adopt(self, setpoint: Setpoint, now_s: float) -> None:
         before, self.setpoint, self._new_setpoint = self.setpoint, setpoint, True

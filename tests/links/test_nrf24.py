@@ -6,6 +6,7 @@ import re
 import sys
 import threading
 from contextlib import suppress
+from types import SimpleNamespace
 
 import pyrf24
 import pytest
@@ -140,3 +141,20 @@ def test_without_pyrf24_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyrf24", None)
     with pytest.raises(InputError, match=re.escape(".[nrf24]")):
         Nrf24Link(LinkSettings(), [])
+
+
+def test_a_call_that_never_returns_shows_as_hung_so_that_the_watchdog_starves(monkeypatch):
+    freed = threading.Event()
+    monkeypatch.setattr("edge.links.nrf24._Chip", lambda settings: SimpleNamespace(restart=freed.wait))
+    monkeypatch.setattr("edge.links.nrf24._HUNG_S", 0.05)
+    link = Nrf24Link(LinkSettings(), [])
+
+    async def states():
+        before, restarting = link.hung, asyncio.create_task(link.restart())
+        await asyncio.sleep(0.2)
+        during = link.hung
+        freed.set()
+        await restarting
+        return before, during, link.hung
+
+    assert asyncio.run(states()) == (False, True, False)
