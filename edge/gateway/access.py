@@ -1,6 +1,7 @@
 """The password and the certificates for the broker. No message here holds a secret."""
 
 import ipaddress
+import logging
 import ssl
 from pathlib import Path
 from typing import NamedTuple, NoReturn
@@ -8,6 +9,8 @@ from typing import NamedTuple, NoReturn
 from edge.config import MqttSettings
 from edge.errors import InputError
 from edge.files.text import UNREADABLE, naming, read_text
+
+log = logging.getLogger(__name__)
 
 _LONGEST_PASSWORD = 65535  # bytes, in MQTT
 
@@ -38,9 +41,11 @@ def travels_in_clear(settings: MqttSettings) -> bool:
 def _password(path: Path) -> str:
     # A file that is not there may be the password itself, given by mistake.
     with naming("mqtt.password_file"):
-        password = read_text(path).strip("\n")
+        password = "\n".join(line for line in read_text(path).split("\n") if line.strip())
         if not password or "\n" in password or UNREADABLE in password or len(password.encode()) > _LONGEST_PASSWORD:
             raise InputError(f"{path} must hold the password alone, on one line, in UTF-8.")
+    if password != password.strip():
+        log.warning("%s has a space at one end, which is taken to be part of the password.", path)
     return password
 
 

@@ -137,7 +137,7 @@ def test_a_url_with_a_password_is_not_echoed(config_file):
 def test_a_credential_comes_before_a_file_beside_the_config(config_file, tmp_path, monkeypatch):
     config_file.write_text(f'{config_file.read_text()}[mqtt]\nhost = "127.0.0.1"\nusername = "shed"\ntls = true\n')
     (credentials := tmp_path / "credentials").mkdir()
-    (credentials / "mqtt-password").write_bytes(" pass word\r\n".encode("utf-8-sig"))
+    (credentials / "mqtt-password").write_bytes(" pass word\r\n \r\n".encode("utf-8-sig"))
     monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(credentials))
     mqtt = load_config(config_file).mqtt
     assert (read_access(mqtt).password, mqtt.broker_port) == (" pass word", 8883)
