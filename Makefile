@@ -4,15 +4,18 @@ GATEWAY_PACKAGES := mosquitto mosquitto-clients git systemd strace shellcheck fa
 FIRMWARE_PACKAGES := gcc-avr avr-libc arduino-core-avr g++ doctest-dev libsimavr-dev libelf-dev
 CPP_FILES := $(filter-out %config.h,$(wildcard $(addprefix firmware_arduino/,node/* bridge/* sim/* test/* libraries/Sunward/src/*)))
 
-.PHONY: demo install test lint bench clean
+.PHONY: demo install packages test lint bench clean
 
 demo: install
 	$(BIN)/sunward run --simulate --speed 300
 
 install: .venv/.installed
 
-test: .venv/.dev
+# After the environment is made, which may need apt too.
+packages: | $(BIN)/pip
 	@scripts/need-debian $(GATEWAY_PACKAGES) $(FIRMWARE_PACKAGES)
+
+test: .venv/.dev packages
 	$(MAKE) -C firmware_arduino -j2 all sim test PYTHON=$(abspath $(BIN)/python) CONFIG=example_config.h
 	@# Four workers even on two cores, since many tests only wait.
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 4 --dist worksteal

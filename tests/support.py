@@ -38,11 +38,13 @@ cells = 60
 SECOND_NODE = CONFIG[CONFIG.index("[[node]]") :].replace("id = 1", "id = 2").replace("roof", "barn")
 
 needs_data = pytest.mark.skipif(not (DATA / "curves").is_dir(), reason=ABSENT)
-each_measured_day = pytest.mark.parametrize(
-    "day",
-    measured_days() or [pytest.param(None, marks=pytest.mark.skip(reason=ABSENT))],
-    ids=lambda day: day and day.stem,
-)
+
+
+def each_measured_day(*words):
+    """Those whose names have one of these words. The harvest benchmark runs them all."""
+    days = [day for day in measured_days() if any(word in day.name for word in words)]
+    absent = [pytest.param(None, marks=pytest.mark.skip(reason=ABSENT))]
+    return pytest.mark.parametrize("day", days or absent, ids=lambda day: day and day.stem)
 
 
 def sunward(*arguments, status=0, **options):

@@ -89,6 +89,18 @@ class Connection(aiomqtt.Client):
         for future in (self._connected, self._disconnected):
             future.add_done_callback(lambda done: done.cancelled() or done.exception())  # else asyncio would log it
 
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        """aiomqtt would watch the descriptor a turn later, when it may be closed, or be another file's."""
+
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(error)
+
+        self._loop.call_soon_threadsafe(lambda: sock.fileno() < 0 or self._loop.add_writer(sock.fileno(), write))
+
     def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
         self._heard(message.topic, message.payload, bool(message.retain))
 

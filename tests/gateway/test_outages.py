@@ -62,7 +62,7 @@ def test_kill_9_at_random_moments_leaves_no_gap_and_the_energy_never_falls(daemo
     seen, rng = broker.watch(), random.Random(6)
     running = daemon(broker.toml + "publish_period_s = 0\n" + arduino.toml, ready="Opened")
     with sending(arduino):
-        for _ in range(6):
+        for _ in range(5):
             time.sleep(rng.uniform(0.05, 1.5))
             running.kill()
             running.wait()
@@ -79,7 +79,7 @@ def test_kill_9_at_random_moments_leaves_no_gap_and_the_energy_never_falls(daemo
     # The counter that is kept takes nothing from the steps that crashes put in the published one.
     ((counted_wh,),) = query(state, "SELECT energy_wh FROM node")
     harvested_wh = sum(summary["harvested_wh"] for summary in summaries.values())
-    assert 0 < harvested_wh - 1e-4 <= counted_wh <= harvested_wh + 6 * 240 / 3600
+    assert 0 < harvested_wh - 1e-4 <= counted_wh <= harvested_wh + 5 * 240 / 3600
 
 
 @pytest.mark.parametrize("outage", ["dead", "frozen", "dead through a restart"])

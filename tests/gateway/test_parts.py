@@ -15,8 +15,9 @@ from edge.cli import logs
 from edge.errors import InputError
 from edge.files import load_config
 from edge.gateway import keeper
-from edge.gateway.access import read_access
+from edge.gateway.access import Access, read_access
 from edge.gateway.books import Energy
+from edge.gateway.connection import Connection
 from edge.gateway.daemon import Daemon
 from edge.links.link import Health
 from edge.messages import Reading
@@ -145,3 +146,17 @@ def test_a_credential_comes_before_a_file_beside_the_config(config_file, tmp_pat
     for folder in (tmp_path, credentials):
         (folder / "secret").write_text(folder.name)
         assert read_access(load_config(config_file).mqtt).password == folder.name
+
+
+def test_a_socket_that_closes_just_after_a_post_is_not_watched(broker):
+    async def errors():
+        caught = []
+        asyncio.get_running_loop().set_exception_handler(lambda loop, context: caught.append(context))
+        connection = Connection(("127.0.0.1", broker.port), Access(None, None, None), "a", print, version_5=True)
+        await connection.__aenter__()
+        connection.abort()
+        connection.post("a/b", "c", 0, False)
+        await asyncio.sleep(0.05)
+        return caught
+
+    assert asyncio.run(errors()) == []

@@ -7,7 +7,7 @@ from edge.simulation.compare import compare
 from tests.support import LABEL, each_measured_day
 
 
-@each_measured_day
+@each_measured_day("tucson", "broken", "overcast")
 def test_a_crooked_mount_with_unequal_ldrs_meets_the_days_target_from_a_cold_start(day):
     outcomes = run_day(day, "pyramid", seed=2)
     assert target_pct(day) <= aim_pct(outcomes, "sunward") < 100
