@@ -2,7 +2,6 @@
 
 import os
 import pty
-import re
 import shutil
 import socket
 import subprocess
@@ -88,10 +87,6 @@ def gateway(nodes: int) -> Iterator[Gateway]:
     _BUILD.mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory(dir=_BUILD) as folder, ExitStack() as stack:
         yield Gateway(Path(folder), stack, nodes)
-
-
-def peak_mb(process: psutil.Process) -> float:
-    return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[0]) * 1024 / 1e6
 
 
 def wait_for(condition: Callable[[], object], timeout_s: float = 40) -> object:

@@ -14,9 +14,10 @@ import numpy as np
 import psutil
 
 from benchmarks.data import table
-from benchmarks.gateway import Gateway, gateway, peak_mb, scrape
+from benchmarks.gateway import Gateway, gateway, scrape
 from benchmarks.mppt import config_for
 from benchmarks.speed import closed_loop
+from benchmarks.timing import peak_resident_kb
 from edge.files.weather import Weather
 from edge.messages import Message, Reading, encode, parse_time
 from edge.simulation import climate
@@ -94,7 +95,7 @@ def measure(nodes: int, rate_hz: float, run_s: float) -> Result:
     with gateway(nodes) as rig:
         cpu_pct, heard = play(rig, daemon := rig.start_daemon(), lines)
         memory_mb, counted = (
-            peak_mb(daemon),
+            peak_resident_kb(daemon.pid) * 1024 / 1e6,
             scrape(rig.web_port)["sunward_link_events_total", "shed", "dropped_readings"],
         )
     answered_s, rest = {}, b""

@@ -25,14 +25,18 @@ def best_s(contenders: dict[str, tuple[Callable[[], object], int]], rounds: int)
     return {name: min(each[name] for each in times) for name in contenders}
 
 
+def peak_resident_kb(pid: int) -> int:
+    """0 once the process has ended."""
+    return max(map(int, re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())), default=0)
+
+
 def run(*command: object) -> Run:
     start_s, lines, peak_kb = time.perf_counter(), [], 0
     with subprocess.Popen([*map(str, command)], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as child:
         for line in child.stdout:
             # The kernel's own figure at the end would count this process's memory, from before the fork.
             if len(lines) % _WATCH_EVERY == 0:
-                status = Path(f"/proc/{child.pid}/status").read_text()
-                peak_kb = max([peak_kb, *map(int, re.findall(r"VmHWM:\s*(\d+)", status))])
+                peak_kb = max(peak_kb, peak_resident_kb(child.pid))
             lines.append(line)
     if child.returncode:
         sys.exit(f"{' '.join(map(str, command))} failed.")

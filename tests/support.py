@@ -14,6 +14,7 @@ from benchmarks.timing import SUNWARD
 ROOT = Path(__file__).parents[1]
 LABEL = {"isc_a": 9.31, "voc_v": 38.3, "imp_a": 8.8, "vmp_v": 31.3, "cells": 60}
 LYNGBY = {"latitude": 55.79, "longitude": 12.53}
+LIT = {"voltage_v": 30, "current_a": 8}
 NOON_S = 1782039600  # 2026-06-21T11:00:00Z, close to solar noon in Lyngby
 
 CONFIG = """\

@@ -12,7 +12,8 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
-from edge.errors import InputError
+from edge.config import Config, NodeSettings
+from edge.errors import InputError, suggest
 from edge.messages import to_line
 
 LABEL_FLAGS = {
@@ -53,6 +54,16 @@ def default_config(or_else: str = "") -> Path:
     if not (path := Path("sunward.toml")).exists():
         raise InputError(f"There is no sunward.toml here. Name a config with --config{or_else}.")
     return path
+
+
+def chosen_node(config: Config, name: str | None) -> NodeSettings:
+    names = [node.name for node in config.node]
+    if name is None and len(names) > 1:
+        raise InputError(f"there are {len(names)} nodes. Choose one with --node, such as --node {config.node[0].id}.")
+    by_name = {str(node.id): node for node in config.node} | {node.name: node for node in config.node}
+    if name is not None and name not in by_name:
+        raise InputError(f'there is no node "{name}". {suggest(name, names)}')
+    return config.node[0] if name is None else by_name[name]
 
 
 def print_json(payload: object) -> None:

@@ -5,9 +5,8 @@ from typing import Annotated
 
 import typer
 
-from edge.cli.common import ConfigFile, Json, check_output, default_config, print_json, warn
-from edge.config import Config, NodeSettings
-from edge.errors import InputError, suggest
+from edge.cli.common import ConfigFile, Json, check_output, chosen_node, default_config, print_json, warn
+from edge.errors import InputError
 from edge.files import load_config
 from edge.files.text import naming, write_whole
 
@@ -29,7 +28,7 @@ def firmware(
     config_path = config_path or default_config()
     config = load_config(config_path)
     with naming(config_path):
-        node = _chosen(config, name)
+        node = chosen_node(config, name)
         with naming(f'node "{node.name}"'):
             build = plan_build(config.site, node)
     key_file = key_path(node, config_path)
@@ -52,16 +51,6 @@ def firmware(
     print(*(f"  {pin:<4} {use}" for pin, use in build.pins.items()), sep="\n")
     elsewhere = "" if output is None else f" CONFIG={path.resolve()}"
     print(f"To flash it: make -C firmware_arduino flash SKETCH=node PORT=/dev/ttyACM0{elsewhere}")
-
-
-def _chosen(config: Config, name: str | None) -> NodeSettings:
-    names = [node.name for node in config.node]
-    if name is None and len(names) > 1:
-        raise InputError(f"there are {len(names)} nodes. Choose one with --node, such as --node {config.node[0].id}.")
-    by_name = {str(node.id): node for node in config.node} | {node.name: node for node in config.node}
-    if name is not None and name not in by_name:
-        raise InputError(f'there is no node "{name}". {suggest(name, names)}')
-    return config.node[0] if name is None else by_name[name]
 
 
 def _destination(output: Path | None, inputs: list[Path], mark: str) -> Path:

@@ -6,11 +6,10 @@ from typing import Annotated
 
 import typer
 
-from edge.cli.common import ConfigFile, default_config, out
-from edge.errors import InputError, suggest
+from edge.cli.common import ConfigFile, chosen_node, default_config, out
+from edge.errors import InputError
 from edge.files import load_config
-from edge.storage.place import database_path
-from edge.storage.store import Store
+from edge.files.text import naming
 
 
 class Part(StrEnum):
@@ -26,12 +25,14 @@ def forget(
     config_path: ConfigFile = None,
 ) -> None:
     """Clear part of what is stored of a node, as after moving its mount. Energy and history stay."""
-    config = load_config(config_path or default_config())
-    nodes = {str(node.id): node for node in config.node} | {node.name: node for node in config.node}
-    if (node := nodes.get(node_name)) is None:
-        raise InputError(
-            f'--node "{node_name}" is not in the config. {suggest(node_name, (n.name for n in config.node))}'
-        )
+    # These wait until here so that the other commands start quickly.
+    from edge.storage.place import database_path
+    from edge.storage.store import Store
+
+    config_path = config_path or default_config()
+    config = load_config(config_path)
+    with naming(config_path):
+        node = chosen_node(config, node_name)
     path = database_path(config, simulated=config.link.kind == "simulated")
     try:
         if path is None or not path.exists():

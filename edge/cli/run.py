@@ -31,13 +31,12 @@ from edge.files.recording import Recorder
 from edge.files.text import naming
 from edge.links.link import Link
 from edge.messages import to_json
-from edge.storage.place import database_path
-from edge.storage.store import Store
 
 if TYPE_CHECKING:
     from edge.cli.world import World
     from edge.gateway.daemon import Daemon
     from edge.simulation.link import SimulatedLink
+    from edge.storage.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -70,12 +69,7 @@ def run(
         # These imports wait until here so that the other commands start quickly, and real nodes never need pvlib.
         from edge.cli.logs import log_to_stderr
         from edge.cli.view import View
-        from edge.gateway.access import read_access
         from edge.gateway.daemon import Daemon
-
-        def open_store(config: Config, *, simulated: bool) -> Store:
-            read_access(config.mqtt)  # a file that is missing is named now, and not at each try of the broker
-            return Store(database_path(config, simulated=simulated), len(config.node), config.site.longitude)
 
         log_to_stderr()
         link: Link
@@ -87,7 +81,7 @@ def run(
             from edge.cli.world import load_world
 
             world = load_world(config_path, weather, site, options)
-            config, store = world.config, open_store(world.config, simulated=True)
+            config, store = world.config, _open_store(world.config, simulated=True)
             stopped_s = max((record.time_s or 0.0 for record in store.records.values()), default=0.0)
             link = simulated = _simulated_link(world, start and start.date(), speed, stopped_s)
             gain_pct = lambda node: simulated.harvests[node].gain_pct  # noqa: E731
@@ -96,7 +90,7 @@ def run(
             if stray := [flag for flag, value in given.items() if value is not None] + flags_given(options):
                 raise InputError(f"{stray[0]} is for simulated nodes. Add --simulate, or leave it out.")
             assert config_path  # only a simulation does without one
-            link, store = _real_link(config, config_path), open_store(config, simulated=False)
+            link, store = _real_link(config, config_path), _open_store(config, simulated=False)
 
         recorder = stack.enter_context(closing(Recorder(record))) if record else None
         show = (lambda setpoint: print_json(to_json(setpoint))) if as_json else (lambda setpoint: None)
@@ -116,6 +110,15 @@ async def _serve(daemon: "Daemon", show: Callable[[], Coroutine[None, None, None
     finally:
         showing.cancel()
         await asyncio.wait([showing])
+
+
+def _open_store(config: Config, *, simulated: bool) -> "Store":
+    from edge.gateway.access import read_access
+    from edge.storage.place import database_path
+    from edge.storage.store import Store
+
+    read_access(config.mqtt)  # a file that is missing is named now, before any state is touched
+    return Store(database_path(config, simulated=simulated), len(config.node), config.site.longitude)
 
 
 def _real_link(config: Config, path: Path) -> Link:

@@ -64,8 +64,8 @@ class ClockWatch:
         before_s, self._read_s = self._read_s, time_s
         if jumped := before_s is not None and not -JUMP_S <= time_s - before_s <= _GAP_S:
             # One that is behind stays so when it has run past the latest time, so only a jump or the sun clears it.
-            self._start_over("clock_behind" if time_s < self._latest_s - JUMP_S else None, proven=False)
-            self._proven = not self.doubt and not self._meter.calibrator.taught
+            doubt = "clock_behind" if time_s < self._latest_s - JUMP_S else None
+            self._start_over(doubt, proven=not doubt and not self._meter.calibrator.taught)
         if self.sure:
             self._latest_s = time_s
         return jumped
@@ -103,12 +103,12 @@ class ClockWatch:
         if sunny and self.sure:
             self._usual += (any_sky - self._usual) * look_s / _USUAL_S
         elif sunny and not self._proven:
-            nominal = self._meter.discord(frame, sun, self._meter.calibrator.nominal).clear_sky
             agrees = clean_head <= min(limit, _ACQUITTAL) if self.doubt else clear_sky <= limit
             misled = (
                 not agrees
                 and _far_fetched(self._meter.calibration)
-                and nominal < min(_NOMINAL_SHARE * any_sky, _GROSS / 2)
+                and self._meter.discord(frame, sun, self._meter.calibrator.nominal).clear_sky
+                < min(_NOMINAL_SHARE * any_sky, _GROSS / 2)
             )
             self._for_s = max(self._for_s + (look_s if agrees else -look_s), 0.0)
             self._for_nominal_s = max(self._for_nominal_s + (look_s if misled else -look_s), 0.0)

@@ -44,7 +44,6 @@ class Connection(aiomqtt.Client):
             timeout=_TIMEOUT_S,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
-        self.pending_calls_threshold = 1000
         self.address, self._prefix, self._heard, self.version_5 = address, prefix, on_message, version_5
         self._awaited: set[int] = set()
         self._answered = asyncio.Event()

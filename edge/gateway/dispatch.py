@@ -11,6 +11,7 @@ from prometheus_client import Histogram
 
 from edge.errors import InputError
 from edge.files.recording import Recorder
+from edge.gateway.budget import Budget
 from edge.gateway.inbox import Inbox, Letter
 from edge.gateway.station import Station
 from edge.links.link import Finding, Link, wall_s
@@ -59,7 +60,7 @@ class Dispatcher:
             buckets=_LATENCY_BUCKETS_S,
         )
         self._take = self._open if in_step else self.inbox.put
-        self._complained_s: dict[str, float] = {}
+        self._complaints = {counter: Budget(1, _COMPLAIN_EVERY_S) for counter in _DROPS}
         self._shed_s = -inf
         self._clock_offsets_s: dict[int, float] = {}  # the date less the monotonic time, at each node's last message
         self._unseen_wind_m_s: dict[int, float] = {}
@@ -77,9 +78,7 @@ class Dispatcher:
 
     def drop(self, counter: str, why: str) -> None:
         self.counters[counter] += 1
-        now_s = time.monotonic()
-        if now_s - self._complained_s.get(counter, -inf) >= _COMPLAIN_EVERY_S:
-            self._complained_s[counter] = now_s
+        if self._complaints[counter].spend(time.monotonic()):
             log.warning("Dropped (%s, %d so far): %s", counter, self.counters[counter], why)
 
     def link_changed(self, up: bool) -> None:

@@ -3,7 +3,8 @@
 import os
 import socket
 from contextlib import suppress
-from math import inf
+
+from edge.gateway.budget import Budget
 
 
 class Supervisor:
@@ -12,8 +13,7 @@ class Supervisor:
         self._address = "\0" + address[1:] if address.startswith("@") else address
         limit_us = os.environ.get("WATCHDOG_USEC", "")
         ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
-        self._feed_every_s = int(limit_us) / 4e6 if ours and limit_us.isdecimal() else None
-        self._fed_s = -inf
+        self._feeds = Budget(1, int(limit_us) / 4e6) if ours and limit_us.isdecimal() else None
 
     def say(self, *states: str) -> None:
         if self._address:
@@ -21,6 +21,5 @@ class Supervisor:
                 channel.sendto("\n".join(states).encode(), socket.MSG_DONTWAIT, self._address)
 
     def feed_watchdog(self, now_s: float) -> None:
-        if self._feed_every_s is not None and now_s - self._fed_s >= self._feed_every_s:
-            self._fed_s = now_s
+        if self._feeds and self._feeds.spend(now_s):
             self.say("WATCHDOG=1")

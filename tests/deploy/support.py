@@ -1,12 +1,12 @@
 """deploy/mosquitto on the real Mosquitto. Only its paths, addresses, retry time and password are changed."""
 
 import getpass
-import os
 import re
 import shutil
 import subprocess
 import tomllib
 
+from benchmarks.gateway import mosquitto
 from tests.support import ROOT, free_port, wait_for
 
 EXAMPLES, UNIT = ROOT / "deploy/mosquitto", ROOT / "deploy/sunward.service"
@@ -43,8 +43,7 @@ class Broker:
         self.start()
 
     def start(self):
-        program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
-        self.process = self._spawn(program, "-c", self._folder / "mosquitto.conf")
+        self.process = self._spawn(mosquitto(), "-c", self._folder / "mosquitto.conf")
         wait_for(lambda: " running" in self.process.output() or self.process.poll() is not None)
         assert self.process.poll() is None, self.process.output()
 

@@ -159,8 +159,8 @@ def state(config_file):
     return config_file.with_name("state")
 
 
-def query(state, sql, name="sunward.db"):
-    with closing(sqlite3.connect(state / name)) as database, database:
+def query(state, sql):
+    with closing(sqlite3.connect(state / "sunward.db")) as database, database:
         return database.execute(sql).fetchall()
 
 

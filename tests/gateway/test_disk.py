@@ -7,9 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.gateway.conftest import query
-from tests.support import reading, wait_for
-
-LIT = {"voltage_v": 30, "current_a": 8}
+from tests.support import LIT, reading, wait_for
 
 
 def run_for(arduino, seconds):

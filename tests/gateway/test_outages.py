@@ -10,9 +10,7 @@ import pytest
 
 from edge.messages import parse_time
 from tests.gateway.conftest import query
-from tests.support import NOON_S, json_lines, reading, sunward, wait_for
-
-LIT = {"voltage_v": 30, "current_a": 8}
+from tests.support import LIT, NOON_S, json_lines, reading, sunward, wait_for
 
 
 def seqs(*watchers):
