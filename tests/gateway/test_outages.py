@@ -166,3 +166,16 @@ def test_a_wind_stow_and_the_operators_orders_outlast_a_kill_until_they_are_forg
     sunward("forget", "--config", config_file, "--node", "1", "wind", "orders")
     daemon(ready="Opened")
     assert arduino.ask(reading(400))["mode"] == "tracking"
+
+
+def test_the_energy_neither_starts_again_nor_leaps_at_midnight(daemon, broker, arduino):
+    seen = broker.watch()
+    running = daemon(broker.toml + arduino.toml, ready="Opened")
+    wait_for(lambda: seen.last("status") == "online")
+    for second in (-45, -30, -15, 0, 15):
+        arduino.ask(reading(13 * 3600 + second, **LIT))
+    running.finish()
+    wait_for(lambda: len(seen.all("roof/history")) == 2)
+    before, after = seen.all("roof/history")
+    assert before["time"] == after["start"] == "2026-06-22T00:00:00Z"
+    assert [(each["harvested_wh"], each["energy_wh"]) for each in (before, after)] == [(2, 2), (2, 4)]
