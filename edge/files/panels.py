@@ -7,7 +7,7 @@ from edge.config import NodeSettings, PanelSettings
 from edge.errors import InputError
 from edge.files.labels import defaults_text, label_defaults, panel_label, saved_fit
 from edge.files.models import load_model
-from edge.fitting import fit_label
+from edge.fitting.datasheet import LabelFit
 from edge.fitting.result import parameters_of
 from edge.messages import LIMITS
 from edge.pv import Circuit, DoubleDiode, Inverter, Label, Panel, PanelModel
@@ -49,11 +49,12 @@ def inverter_model(node: NodeSettings) -> Inverter | None:
 def model_and_summary(panel: PanelSettings) -> tuple[PanelModel, dict[str, Any]]:
     """`panel_model`, and what the `model` topic says of it, from one reading of any file."""
     if panel.model is None:
-        fit = fit_label(array_label(panel))
-        summary = fit.summary()
+        label = panel_label(panel)
+        fitted = Panel.from_label(label).as_array(panel.series, panel.parallel)
+        summary = LabelFit(label.as_array(panel.series, panel.parallel), "auto", fitted).summary()
         if panel.pan and (defaults := label_defaults(panel)):  # which the config itself does not show
             summary["warnings"].append(defaults_text(defaults))
-        return fit.panel, summary
+        return fitted, summary
     saved = saved_fit(panel)
     model, carried = (
         saved.panel().as_array(panel.series, panel.parallel),

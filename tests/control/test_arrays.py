@@ -39,7 +39,7 @@ def test_the_published_model_is_the_arrays(source, tmp_path):
     panel = PanelSettings(**keys[source], series=3, parallel=2)
     model, summary = model_and_summary(panel)
     assert (summary["voc_v"], summary["isc_a"], summary["cells"]) == pytest.approx((114.9, 18.62, 180), rel=1e-3)
-    assert model.at(600.0, 40.0).key_points() == pytest.approx(panel_model(panel).at(600.0, 40.0).key_points())
+    assert model == panel_model(panel), "to the last bit, or a replay would differ from the daemon"
 
 
 @pytest.mark.parametrize("key", ["series", "parallel"])
