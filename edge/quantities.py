@@ -4,6 +4,9 @@ from typing import Literal, NamedTuple
 
 FULL_SCALE_COUNTS = 1023  # the Uno's ADC has ten bits; the tracker takes any other's counts in this scale
 MOST_COUNTS = 2**24  # no ADC has more bits
+SLOWEST_STEP_S = 60.0  # the slowest nodes send once a minute
+LONGEST_STEP_S = 2 * SLOWEST_STEP_S  # one reading may be lost; nothing is known of a longer gap
+HELD_S = LONGEST_STEP_S + 10  # a measured value stands until the reading after such a gap, with its jitter
 
 
 class ChangeLimit(NamedTuple):

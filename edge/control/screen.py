@@ -10,12 +10,11 @@ from edge.messages import DroppedField, Message, Reading, Sweep
 from edge.mounts import Mount
 from edge.pv import PanelModel
 from edge.pv.panel import REFERENCE_W_M2
-from edge.quantities import QUANTITIES, Quantity
+from edge.quantities import HELD_S, QUANTITIES, Quantity
 from edge.stage_outputs import PoseCommand, Screened
 from edge.tracking.ldrs import LdrSample, LdrScreen
 
 _LONGEST_GAP_S = 3600.0  # a longer one may be a jump of the clock, which must not age what was learned
-_LDRS_HELD_S = 130.0  # over two of the slowest readings
 _NO_LDRS = LdrSample(faults=("missing",) * 4)
 Measured = TypeVar("Measured", Reading, Sweep)
 
@@ -76,7 +75,7 @@ class InputScreen:
             if message.ldr and self._sensor.has_ldrs:
                 self._ldrs = self._ldr_screen.check(self._clock_s, message.ldr)
                 self._ldrs_s = self._screen_s
-            elif self._sensor.has_ldrs and self._screen_s - self._ldrs_s > _LDRS_HELD_S:
+            elif self._sensor.has_ldrs and self._screen_s - self._ldrs_s > HELD_S:
                 self._ldrs = _NO_LDRS
         elif isinstance(message, Sweep):
             message = self._without_jumps(message, pose)

@@ -8,9 +8,9 @@ from edge.config import MountSettings, NodeSettings
 from edge.control.clocks import GatewayClock
 from edge.messages import Gust, Message, Reading, SafetyCheck, Silence
 from edge.parsing import plausible
+from edge.quantities import LONGEST_STEP_S
 
 CALM_SHARE = 0.8  # of the stow speed: wind just under the limit is not calm
-_LONGEST_STEP_S = 120.0  # two of the slowest readings; a longer gap shows no calm
 
 
 Anemometer = int | str  # its node's id, or its input's name
@@ -57,7 +57,7 @@ class WindStow:
         if self.take_gust(source, wind_m_s, now_s) or not self.held:
             return
         calm_s, dwell_s = self._calm_s, self.settings.stow_dwell_s
-        calm_s[source] = calm_s[source] + min(step_s, _LONGEST_STEP_S) if source in calm_s else 0.0
+        calm_s[source] = calm_s[source] + min(step_s, LONGEST_STEP_S) if source in calm_s else 0.0
         if calm_s[source] >= dwell_s and len(calm_s) == len(self.heard_s) and min(calm_s.values()) >= dwell_s:
             self.held, self._calm_s = None, {}
 

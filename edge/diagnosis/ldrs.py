@@ -5,6 +5,7 @@ from statistics import median
 from edge.config import SensorSettings
 from edge.findings import Finding
 from edge.messages import FULL_SCALE_COUNTS
+from edge.quantities import LONGEST_STEP_S
 from edge.stage_outputs import Estimate
 from edge.tracking.heads import LDR_NAMES
 from edge.tracking.ldrs import LIT_COUNTS, OFF_COUNTS, LdrSample, node_counts
@@ -22,7 +23,6 @@ _WHOLE_HEAD = {
     "takes its counts under 15% of the way from dark, fit larger resistors.",
 }
 _LASTING_S = 300.0  # a bird, a hand or a cloud's bright edge is gone sooner
-_LONGEST_STEP_S = 120.0  # two of the slowest readings
 _BROAD_DAY_DEG = 10.0  # with the sun this high, not even a thunderstorm is dark
 _NEAR_TOP_COUNTS = 850  # a head that saturates reads this much under cloud, and a sound one seldom in the sun
 _NEAR_TOP_RATE = 0.01  # so that there, it takes a day to show that it no longer saturates
@@ -44,7 +44,7 @@ class LdrCheck:
 
     def update(self, estimate: Estimate) -> None:
         ldrs, clock_s = estimate.ldrs, estimate.conditions.clock_s
-        elapsed_s, self._clock_s = min(clock_s - self._clock_s, _LONGEST_STEP_S), clock_s
+        elapsed_s, self._clock_s = min(clock_s - self._clock_s, LONGEST_STEP_S), clock_s
         if not (ldrs.counts and (any(ldrs.faults) or self._faulty_s)):
             return
         faults, brightest = self._faults(ldrs), max(ldrs.counts)

@@ -13,6 +13,7 @@ from edge.arrays import restored
 from edge.findings import Finding, clock_or_longitude
 from edge.pv import PanelModel
 from edge.pv.panel import REFERENCE_W_M2
+from edge.quantities import LONGEST_STEP_S
 from edge.stage_outputs import Estimate
 from edge.tracking.ldrs import LIT_COUNTS
 
@@ -23,7 +24,6 @@ _ZERO_V = 0.1  # of Voc: even twilight gives more
 _NOISE_SIGMAS = 3.0
 _ZERO_SAMPLES = (10, 200)  # the fewest that show the ammeter's zero, and about how many are remembered
 _WAIT_S = 600.0  # outlasts a charge controller's restart, and averages a Hall sensor's noise away
-_LONGEST_STEP_S = 120.0  # two of the slowest readings; a longer gap is no evidence
 _LIT_W_M2, _LOWEST_SUN_DEG = 100.0, 5.0  # ten times the current that counts as none
 _DIM_W_M2 = 10.0  # gives a panel most of its voltage
 # Without LDRs: the sun from which overcast still gives that current, and the rate at which the wait then passes.
@@ -96,7 +96,7 @@ class NoOutputCheck:
 
     def check_output(self, volts: float, amps: float, estimate: Estimate, limit_w: float | None) -> None:
         clock_s = estimate.conditions.clock_s
-        step_s, self._clock_s = min(clock_s - self._clock_s, _LONGEST_STEP_S), clock_s
+        step_s, self._clock_s = min(clock_s - self._clock_s, LONGEST_STEP_S), clock_s
         if self._cause in ("dark", "unseen") and estimate.clock_doubt:
             self._found = None
         # By a wrong clock, night may fall while current flows.

@@ -21,6 +21,7 @@ from edge.messages import ClockStep, Command, Reading, Resume, Silence, Sweep
 from edge.mounts import Mount
 from edge.pv import PanelModel
 from edge.pv.panel import REFERENCE_W_M2
+from edge.quantities import HELD_S
 from edge.saved_state import installation
 from edge.stage_outputs import Estimate, Forecast, PoseCommand, Screened
 from edge.stage_outputs.panel import VoltageCommand
@@ -33,7 +34,6 @@ from edge.tracking.sun import EAST, SunPosition, sun_position
 # Of the label's Voc: an idle panel is above the first by 10 W/m², and a cool one above the second by 100.
 _NIGHT_VOC_SHARE, _OPEN_VOC_SHARE = 0.75, 0.88
 _DIM_POWER_SHARE = 0.025  # of the rated power: a little over that at which a panel shows its light
-_SHOWN_HELD_S = 130.0  # over two of the slowest readings, since a sweep or a probe shows no light
 _OFF_SUN = 0.99  # the cosine of 8°, at which 1% of the beam is lost
 # With no sensor to find the sun by, and a clock that is proved wrong, an even sky lays the panel flat.
 _SUN_ANYWHERE = LightField(np.array([0.0, 0.0, 1.0]), 0.0, 500.0, 0.0)
@@ -176,7 +176,7 @@ class Estimator:
             self._forecaster.make_due()
         forecast = self._forecast(time_s, sun) if self._tracking and probe is None and has_light else None
         field, conditions = light.field if light.trusted else None, self._conditions
-        if not self._has_ldrs and self._clock_s - self._shown[0] < _SHOWN_HELD_S:
+        if not self._has_ldrs and self._clock_s - self._shown[0] < HELD_S:  # a sweep or a probe shows none
             field, conditions = light.field, conditions._replace(irradiance_w_m2=self._shown[1])
         sky = sun, doubt, restarted, night, field, light.mean_w_m2, self._ldrs, conditions
         return Estimate(self.axes, *sky, light.calibration, has_light, forecast, probe, self.mpp.state())

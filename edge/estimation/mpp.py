@@ -26,6 +26,7 @@ from edge.fitting.trace import NormalisedTrace
 from edge.messages import Command, Reading, Sweep, parse_time
 from edge.pv import PanelModel
 from edge.pv.panel import REFERENCE_W_M2
+from edge.quantities import HELD_S
 from edge.stage_outputs.panel import VOLTAGE_TOLERANCE, ConverterState, LitPanel, PanelState, VoltageCommand
 
 __all__ = ["DARK_W_M2", "MppEstimator"]
@@ -37,7 +38,6 @@ _FITTED_ERROR, _SWEPT_ERROR = 0.003, 0.007  # of a swept peak's voltage, with a 
 _NEW_OFFSET = 0.03  # from the last sweep's: it would cost 1%
 _OPEN = 0.1  # of Isc; a sweep that stops above this does not show Voc
 _SHORTED = 0.01  # of the rated peak's voltage; below it there is no power to track
-_GAP_S = 130.0  # over two of the slowest readings
 _UNCHECKED_S = 600.0  # shade moves on and LDRs drift, so neither is believed longer without measured power
 _UNMOVED = (ConverterState.AT_FLOOR, ConverterState.INDEPENDENT)
 
@@ -120,7 +120,7 @@ class MppEstimator:
         self._take_conditions(conditions)
         self._converter.take_voltage(sent.voltage_v and sent.voltage_v * peak.offset.gain, reading.voltage_v)
         if reading.voltage_v is None or reading.current_a is None:
-            kept_s = _GAP_S if conditions.irradiance_w_m2 is None else _UNCHECKED_S
+            kept_s = HELD_S if conditions.irradiance_w_m2 is None else _UNCHECKED_S
             self._without_power(forget=clock_s - self._measured_s > kept_s)
             self.sweeps.update_request(clock_s, peak.suns, allowed=False)
             return

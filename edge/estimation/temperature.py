@@ -3,13 +3,13 @@
 from math import exp, inf
 
 from edge.fitting.learning import CellConditions
+from edge.quantities import HELD_S
 
 HEATING_C_PER_W_M2 = 0.03  # an open-rack module in light wind: NOCT 44 °C
 BRIGHTEST_W_M2 = 1500.0  # at the edge of a cloud; more is a sensor's error
 _HEAT_LAG_S = 300.0  # a glass module's thermal time constant
 _LAGGING = 0.5  # of the heat: a first guess, between a bare cell and heavy glass; measured power learns the rest
 _SMOOTHING_S, _STEP_C = 2.0, 2.0  # a module takes minutes to warm, so smaller changes between fast readings are noise
-_HELD_S = 130.0  # over two of the slowest readings; within a module's time constant, a measurement beats the guess
 
 
 class CellTemperature:
@@ -22,7 +22,8 @@ class CellTemperature:
         self, before: CellConditions, clock_s: float, irradiance_w_m2: float | None, module_temp_c: float | None
     ) -> CellConditions:
         if module_temp_c is None:
-            if before.temperature_measured and clock_s - self._measured_s < _HELD_S:
+            # Within a module's time constant, a measurement beats the guess.
+            if before.temperature_measured and clock_s - self._measured_s < HELD_S:
                 return CellConditions(clock_s, irradiance_w_m2, before.cell_temp_c, True)
             guess_c = self._air_temp_c + _heating_c(irradiance_w_m2)
             return CellConditions(clock_s, irradiance_w_m2, guess_c, False)

@@ -7,10 +7,10 @@ from math import inf
 from edge.config import Config
 from edge.control import Controller
 from edge.estimation.fixed_mount import FixedMountEstimate
-from edge.gateway.power_integral import LONGEST_STEP_S, SLOWEST_S
 from edge.gateway.timeline import ReadingTimeline
 from edge.gateway.yields import DailyYields
 from edge.messages import SWEEP_KEYS, Reading, Setpoint, Sweep
+from edge.quantities import LONGEST_STEP_S, SLOWEST_STEP_S
 from edge.storage.history import PeriodAccumulator, PeriodSample, PeriodSummary
 from edge.storage.records import NodeRecord
 from edge.storage.sweeps import SweepRecord
@@ -86,12 +86,12 @@ class EnergyMeter:
         self._earliest_s = -inf  # for the next period, after one that silence has closed
         self._undated: tuple[float, PeriodSample] | None = None  # a reading far ahead, with the time that it claims
         self._lone_voltage: Reading | None = None
-        self._step_s, self._power_w = SLOWEST_S, 0.0
+        self._step_s, self._power_w = SLOWEST_STEP_S, 0.0
 
     @property
     def margin_wh(self) -> float:
         """More than the panel can give before the next commit."""
-        lease_s = _LEASE_MARGIN * max(min(self.period_s, SLOWEST_S), self._step_s) + _COMMIT_S
+        lease_s = _LEASE_MARGIN * max(min(self.period_s, SLOWEST_STEP_S), self._step_s) + _COMMIT_S
         return max(self.rated_w, self._power_w) * lease_s / 3600
 
     def shift(self, clock_step_s: float) -> None:

@@ -6,8 +6,8 @@ from itertools import pairwise
 from math import inf
 from operator import itemgetter
 
-LONGEST_STEP_S = 120.0  # two of the slowest readings; energy is not guessed across a longer gap
-SLOWEST_S = 60.0  # the slowest nodes send once a minute
+from edge.quantities import LONGEST_STEP_S, SLOWEST_STEP_S
+
 _LONGEST_POWER_STEP_S = 3600.0  # while other readings come; beyond it the sun has moved too far for a straight line
 _KEPT = 128  # readings among which a late one can still take its place: 13 s at 10 Hz
 _EDGE = 8  # readings of power that show how far apart they come, though some are duplicates
@@ -32,7 +32,7 @@ class PowerIntegral:
     def step_s(self) -> float:
         """The median time between readings."""
         steps_s = sorted(later - earlier for earlier, later in pairwise(self._times_s))
-        return min(steps_s[len(steps_s) // 2], SLOWEST_S) if steps_s else SLOWEST_S
+        return min(steps_s[len(steps_s) // 2], SLOWEST_STEP_S) if steps_s else SLOWEST_STEP_S
 
     @property
     def energy_j(self) -> float:

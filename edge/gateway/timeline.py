@@ -8,7 +8,8 @@ from collections import deque
 from copy import deepcopy
 from dataclasses import dataclass, field
 
-from edge.gateway.power_integral import LONGEST_STEP_S, PowerIntegral
+from edge.gateway.power_integral import PowerIntegral
+from edge.quantities import LONGEST_STEP_S
 
 _REACH_STEPS = 16  # how far out of order a slow node's readings may come; a fast one's have the longest step
 _FROZEN_S = 2.0  # a clock that counts whole seconds stands still for one

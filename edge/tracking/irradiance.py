@@ -8,6 +8,7 @@ import numpy as np
 from edge.arrays import Array
 from edge.config import SensorSettings
 from edge.mounts import Mount
+from edge.quantities import LONGEST_STEP_S
 from edge.tracking.beam_evidence import BeamEvidence
 from edge.tracking.bearing import SunDisagreement, bearing, sun_disagreement
 from edge.tracking.calibration import Calibration, Calibrator
@@ -24,7 +25,6 @@ _MISMATCH_SMOOTHING_S = 1800.0  # dirt and unequal LDRs stay for hours, and a re
 _MISMATCH_MARGIN = 2.0  # the part of a mismatch that mimics another split leaves no residue
 _SPLIT_PERIOD_S = 1.0  # a split costs most of a reading's time, and the sky changes little in this
 _NEW_LEVEL = 0.1  # a change of 10% in the light is a cloud's edge, which needs a new split at once
-_LONGEST_STEP_S = 120.0  # two of the slowest readings; nothing was seen in a longer gap
 _CLEAR_SKY_SHARE = 0.05  # of the beam: what the computed sun is planned for, which moves the best pose by under 1°
 # How long a head is distrusted by day before it is learned anew, by its light over the expected. A cover only darkens:
 # so a brighter head was learned under one, and a darker one may be under snow all day.
@@ -142,7 +142,7 @@ class IrradianceEstimator:
     def fit_ldrs(self, clock_s: float, frame: Array, sun: SunPosition) -> None:
         """Find `irradiance_w_m2`. `frame` holds the head's right, top and normal, as the mount believes them."""
         reading, calibration, height = self._reading, self._reading.calibration, max(sun.vector[2], 0.0)
-        self._elapsed_s, self._fitted_s = min(clock_s - self._fitted_s, _LONGEST_STEP_S), clock_s
+        self._elapsed_s, self._fitted_s = min(clock_s - self._fitted_s, LONGEST_STEP_S), clock_s
         exposed = exposures(calibration.head, frame, sun, calibration.rotation, calibration.albedo)
         self._exposed = np.log((MIXES if height else _NIGHT_MIXES).dot(exposed))
         self._fit, self._fitted_level = None, reading.level
