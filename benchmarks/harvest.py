@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.data import PANEL, NoDataError, measured_days, site_of, table
 from edge.cli.plots import plot_comparison
-from edge.config import Config
-from edge.files.weather import read_weather
+from edge.config import Config, Site
+from edge.files.weather import Weather, read_weather
 from edge.simulation import climate
 from edge.simulation.compare import StrategyResult, compare
 from edge.simulation.scenario import DEMO
@@ -43,17 +43,22 @@ def target_pct(day: Path) -> float:
     return 99.5 if "winter" in day.name else 99.7 if "clear" in day.name else 99.3
 
 
+def simulate(
+    site: object, weather: Weather, node: dict[str, Any], simulation: dict[str, Any], day: date | None = None
+) -> dict[str, StrategyResult]:
+    """One node from a cold start, through that day or else all of the weather. The rest are a config's tables."""
+    nodes = [{"id": 1, "panel": PANEL, **node}]
+    config = Config.model_validate({"site": site, "node": nodes, "simulation": simulation})
+    return compare(config, config.node[0], weather, [climate.span(weather, config.site, day, day and 1)])
+
+
 def run_day(day: Path, rig: str, seed: int, plot: Path | None = None) -> dict[str, StrategyResult]:
-    node, simulation = RIGS[rig]
-    site = DEMO["site"] if day == WINTER else site_of(day)
-    nodes = [{"id": 1, "name": day.stem, "panel": PANEL, **node}]
-    config = Config.model_validate({"site": site, "node": nodes, "simulation": faults(seed) | simulation})
-    weather = climate.default_weather(config.site)[0] if day == WINTER else read_weather(day)
-    segment = (date(2021, 1, 29), 1) if day == WINTER else (None, None)
-    outcomes = compare(config, config.node[0], weather, [climate.span(weather, config.site, *segment)])
+    (node, simulation), site = RIGS[rig], Site(**DEMO["site"] if day == WINTER else site_of(day))
+    weather = climate.default_weather(site)[0] if day == WINTER else read_weather(day)
+    outcomes = simulate(site, weather, node, faults(seed) | simulation, date(2021, 1, 29) if day == WINTER else None)
     if plot:
         plot.parent.mkdir(exist_ok=True)
-        plot_comparison({day.stem: outcomes}, config.site, plot)
+        plot_comparison({day.stem: outcomes}, site, plot)
     return outcomes
 
 

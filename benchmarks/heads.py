@@ -1,18 +1,14 @@
 """Net energy on a crooked mount with other heads than the Uno's, and with none."""
 
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.data import PANEL, WEATHER, NoDataError, site_of, table
-from benchmarks.harvest import aim_pct, share_pct
-from benchmarks.real_rigs import DAYS
-from edge.config import Config
+from benchmarks.data import PANEL, site_of, table
+from benchmarks.harvest import aim_pct, share_pct, simulate
+from benchmarks.real_rigs import DAYS, run_days
 from edge.files.weather import read_weather
-from edge.simulation import climate
-from edge.simulation.compare import compare
 
 _HEADINGS_DEG = (8.0, -5.0)  # a compass that was not corrected for declination; each leans 3° as well
 _AS_THE_UNO_PCT = 0.1  # about what two seeds of one rig differ by
@@ -42,25 +38,12 @@ def run_day(day: Path, rig: str, heading_deg: float) -> tuple[float, float, floa
     node, simulation, _ = RIGS[rig]
     spreads = {"seed": 200 + round(heading_deg), "ldr_gain_spread": 0.15, "ldr_gamma_spread": 0.05}
     faults = {"heading_error_deg": heading_deg, "lean_error_deg": 3, **spreads, **simulation}
-    nodes = [{"id": 1, "panel": PANEL, **node}]
-    config, weather = (
-        Config.model_validate({"site": site_of(day), "node": nodes, "simulation": faults}),
-        read_weather(day),
-    )
-    results = compare(config, config.node[0], weather, [climate.span(weather, config.site, None, None)])
+    results = simulate(site_of(day), read_weather(day), node, faults)
     return aim_pct(results, "sunward"), share_pct(results, "sunward"), aim_pct(results, "computed-sun")
 
 
 def report() -> bool:
-    if not all((WEATHER / f"{name}.csv").exists() for name, _ in DAYS):
-        raise NoDataError
-    with ProcessPoolExecutor() as pool:
-        jobs = {
-            (rig, name): [pool.submit(run_day, WEATHER / f"{name}.csv", rig, each) for each in _HEADINGS_DEG]
-            for rig in RIGS
-            for name, _ in DAYS
-        }
-    means = {key: np.mean([job.result() for job in each], axis=0) for key, each in jobs.items()}
+    means = {key: np.mean(runs, axis=0) for key, runs in run_days(run_day, RIGS, _HEADINGS_DEG).items()}
     met, uno = True, next(iter(RIGS))
     rows = [["the computed sun", *(f"{means[uno, name][2]:.2f}" for name, _ in DAYS)]]
     for rig, (*_, clear_pct) in RIGS.items():

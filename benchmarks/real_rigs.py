@@ -1,17 +1,16 @@
 """Net energy on rigs as people build them, with the config that an owner would write."""
 
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.data import PANEL, WEATHER, NoDataError, site_of, table
-from benchmarks.harvest import aim_pct
-from edge.config import Config
+from benchmarks.data import WEATHER, NoDataError, site_of, table
+from benchmarks.harvest import aim_pct, simulate
 from edge.files.weather import read_weather
-from edge.simulation import climate
-from edge.simulation.compare import StrategyResult, compare
+from edge.simulation.compare import StrategyResult
 
 _SEEDS = range(101, 103)  # the trust was tuned on seeds 1 to 6, and the cost of a move on Lyngby's July
 DAYS = (
@@ -63,30 +62,32 @@ def faults(rig: str, seed: int) -> dict[str, Any]:
 
 
 def run_day(day: Path, rig: str, seed: int) -> dict[str, StrategyResult]:
-    nodes = [{"id": 1, "panel": PANEL}]
-    config = Config.model_validate({"site": site_of(day), "node": nodes, "simulation": faults(rig, seed)})
-    weather = read_weather(day)
-    results = compare(config, config.node[0], weather, [climate.span(weather, config.site, None, None)])
-    for result in results.values():
-        result.traces.clear()
-    return results
+    return simulate(site_of(day), read_weather(day), {}, faults(rig, seed))
 
 
-def report() -> bool:
+def run_days(
+    run: Callable[[Path, str, Any], Any], rigs: Iterable[str], draws: Sequence[Any]
+) -> dict[tuple[str, str], list[Any]]:
+    """The result of each draw, by its rig and its day's name."""
     if not all((WEATHER / f"{name}.csv").exists() for name, _ in DAYS):
         raise NoDataError
     with ProcessPoolExecutor() as pool:
         jobs = {
-            (rig, name): [pool.submit(run_day, WEATHER / f"{name}.csv", rig, seed) for seed in _SEEDS]
-            for rig in RIGS
+            (rig, name): [pool.submit(run, WEATHER / f"{name}.csv", rig, draw) for draw in draws]
+            for rig in rigs
             for name, _ in DAYS
         }
+    return {key: [job.result() for job in each] for key, each in jobs.items()}
+
+
+def report() -> bool:
+    results = run_days(run_day, RIGS, _SEEDS)
     met, rows, bounds = True, [], []
     for rig, (_, targets_pct) in RIGS.items():
         rows.append([rig])
         every = []
         for name, sky in DAYS:
-            every += (runs := [job.result() for job in jobs[rig, name]])
+            every += (runs := results[rig, name])
             ours, computed = (np.mean([aim_pct(run, each) for run in runs]) for each in ("sunward", "computed-sun"))
             missed = ours < targets_pct.get(sky, 0)
             met &= not missed

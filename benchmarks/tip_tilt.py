@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pvlib
 
-from benchmarks.data import PANEL, measured_days, site_of, table
-from benchmarks.harvest import aim_pct, faults
-from edge.config import Config, Site
+from benchmarks.data import measured_days, site_of, table
+from benchmarks.harvest import aim_pct, faults, simulate
+from edge.config import Site
 from edge.files.weather import Weather, read_weather
 from edge.simulation import climate
-from edge.simulation.compare import StrategyResult, compare
+from edge.simulation.compare import StrategyResult
 
 SEEDS = (1, 2)  # the mount is turned 10° each way
 CLEAR_TARGET_PCT, CLOUDY_TARGET_PCT = 99.7, 99.3  # as for two axes
@@ -33,9 +33,9 @@ def clear_day(site: Site, day: date) -> Weather:
 
 
 def run(site: Site, weather: Weather, ranges: dict[str, Any], seed: int) -> dict[str, StrategyResult]:
-    node = {"id": 1, "panel": PANEL, "mount": {"kind": "tip-tilt", **ranges}, "sensor": {"labels": "axis"}}
-    config = Config.model_validate({"site": site, "node": [node], "simulation": faults(seed)})
-    return compare(config, config.node[0], weather, [climate.span(weather, site, None, None)])
+    return simulate(
+        site, weather, {"mount": {"kind": "tip-tilt", **ranges}, "sensor": {"labels": "axis"}}, faults(seed)
+    )
 
 
 def report() -> bool:
