@@ -21,6 +21,7 @@ from benchmarks import (
     startup,
     stow,
     tip_tilt,
+    typical_rig,
     wear,
     wiring,
 )
@@ -47,6 +48,7 @@ _MODULES = (
     load,
     stow,
     tip_tilt,
+    typical_rig,
     wear,
 )
 PARTS = {part.__name__.rpartition(".")[2]: part.report for part in _MODULES}
