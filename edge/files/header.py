@@ -72,8 +72,10 @@ def headerless_table(sheet: Sheet) -> tuple[str, Row] | None:
             filled = [cell for cell in row[1] if cell]
             numeric = len(filled) > 1 and all(re.fullmatch(r"[-+−]?[\d.,]+([eE][-+]?\d+)?", cell) for cell in filled)
             run = [*run, row] if numeric else []
-            if len(run) == 3:
+            if len(run) == 3:  # fewer may be part of a preamble
                 return delimiter, run[0]
+        if run and run[0] == next(sheet.rows(delimiter, 0, MAX_PREAMBLE)):  # the file has nothing else
+            return delimiter, run[0]
     return None
 
 

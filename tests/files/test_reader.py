@@ -272,3 +272,11 @@ def test_any_jumble_is_read_or_refused_with_a_message(tmp_path_factory, rows, de
             read(path)
         except InputError as error:
             assert str(error).startswith(f"{path}: ")
+
+
+@pytest.mark.parametrize("rows", [1, 2])
+def test_the_options_name_the_columns_of_a_very_short_table_too(saved, rows):
+    path = saved("".join(ROWS.splitlines(keepends=True)[:rows]))
+    options = FileOptions(columns={"voltage": 1, "current": 2}, units={"voltage": "V", "current": "A"})
+    (curve,) = read_measurements(path, options).curves
+    assert curve.current_a.tolist() == AMPS[:rows]
