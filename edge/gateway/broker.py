@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 LOOPBACK = "127.0.0.1"
 LOCAL_ONLY = "The embedded broker serves only this machine, so no node or sensor on the network can reach it."
 LOCAL_ONLY_REMEDY = "For those, install Mosquitto and set mqtt.host."
+_USE_THAT_BROKER = f'To use a broker that is already there, set mqtt.host = "{LOOPBACK}".'
 DOT_REMEDY = "Mosquitto does not mind. On RabbitMQ, set a name with no dot, which gives new topics."
 _SHUTDOWN_S = 2.0  # a client that hangs must not keep the daemon from stopping
 
@@ -71,7 +72,7 @@ def _free_port(settings: MqttSettings, *, may_move: bool) -> int:
         if not may_move:
             raise InputError(
                 f"mqtt.port ({settings.port}): the embedded broker cannot listen there ({error.strerror}). "
-                f'Choose another port, or set mqtt.host = "{LOOPBACK}" to use a broker that is already there.'
+                f"{_USE_THAT_BROKER} Otherwise choose another port."
             ) from None
-    log.info("Port %d is taken, so the embedded broker uses another.", settings.port)
+    log.info("Port %d is taken, so the embedded broker uses another. %s", settings.port, _USE_THAT_BROKER)
     return try_to_bind(LOOPBACK, 0)

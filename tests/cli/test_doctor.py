@@ -25,7 +25,7 @@ from edge.tracking.heads import LDR_NAMES
 from tests.cli.terminal import Terminal, call  # noqa: F401
 from tests.gateway.conftest import arduino, broker, daemon, spawn  # noqa: F401
 from tests.links.sketches import LABELLED, LDRS, printed
-from tests.support import CONFIG, LABEL, LYNGBY, NOON_S, ROOT, SECOND_NODE, json_lines, reading, wait_for
+from tests.support import CONFIG, LABEL, LYNGBY, NOON_S, ROOT, SECOND_NODE, free_port, json_lines, reading, wait_for
 
 # ruff: noqa: F811
 
@@ -310,6 +310,15 @@ def test_a_running_daemon_is_listened_to_and_left_alone(doctor, daemon, arduino,
     assert "top-right (input 2) LDR reads 0" in found["ldrs"]
     assert "against your hand" in found["wiring"]
     assert (seen.all("status"), process.output().count("Opened")) == (["online"], 1)
+
+
+def test_a_daemons_own_broker_is_told_from_another_on_its_port(doctor, daemon, arduino, broker, monkeypatch):
+    daemon(f"{arduino.toml}{ANY_PORT}[mqtt]\nport = {free_port()}\n", ready="Publishing")
+    with sending(arduino, lambda: arduino.discard() or b"690,684,671,668\n"):
+        assert doctor(None, *PATIENT)["broker"].startswith("ok")
+    monkeypatch.setenv("SUNWARD_MQTT__PORT", str(broker.port))  # as when Mosquitto had 1883 first
+    found = doctor(None, "--listen", 0)["broker"]
+    assert (found.startswith("warning"), 'set mqtt.host = "127.0.0.1"' in found) == (True, True)
 
 
 @pytest.mark.parametrize(

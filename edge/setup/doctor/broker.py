@@ -28,7 +28,7 @@ from edge.gateway.discovery import discovery_topic
 from edge.gateway.subscriber import CONNECTION_ERRORS, SideConnection, side_connection
 from edge.messages import Message, Reading, to_line
 from edge.parsing import parse_message
-from edge.setup.doctor.check import Check, Status
+from edge.setup.doctor.check import Check
 from edge.setup.doctor.host import check_secret
 from edge.setup.doctor.observed import ObservedNodes
 from edge.storage.location import gateway_name
@@ -44,7 +44,7 @@ def check_broker(config: Config, config_path: Path, running: bool) -> Iterator[C
     if warning := dot_warning(config):
         yield Check("broker", "warning", warning, DOT_REMEDY)
     if not settings.host:
-        yield _check_embedded(settings, running, may_move=not others_publish(config))
+        yield _check_embedded(config, running)
         if others_publish(config):
             yield Check("broker", "warning", LOCAL_ONLY, LOCAL_ONLY_REMEDY)
         return
@@ -99,16 +99,34 @@ def _with_own_wind(message: Message) -> Message:
     return message
 
 
-def _check_embedded(settings: MqttSettings, running: bool, *, may_move: bool) -> Check:
+def _check_embedded(config: Config, running: bool) -> Check:
+    port, remedy = config.mqtt.port, f'Change mqtt.port; or, if Mosquitto is there, set mqtt.host = "{LOOPBACK}".'
+    if running and not asyncio.run(_daemon_is_online(config)):
+        message = f"The daemon is not on port {port}. If that was taken, its log says where its own broker is."
+        return Check("broker", "warning", message, remedy)
     try:
         if not running:
-            try_to_bind(LOOPBACK, settings.port)
+            try_to_bind(LOOPBACK, port)
     except OSError as error:
-        status: Status = "warning" if may_move and "port" not in settings.model_fields_set else "failed"
-        remedy = f'Change mqtt.port; or, if Mosquitto is there, set mqtt.host = "{LOOPBACK}".'
-        message = f"The embedded broker cannot have port {settings.port}: {error.strerror}."
-        return Check("broker", status, message, remedy)
-    return Check("broker", "ok", f"There is no mqtt.host, so the daemon is its own broker, on port {settings.port}.")
+        may_move = not others_publish(config) and "port" not in config.mqtt.model_fields_set
+        message = f"The embedded broker cannot have port {port}: {error.strerror}."
+        return Check("broker", "warning" if may_move else "failed", message, remedy)
+    return Check("broker", "ok", f"There is no mqtt.host, so the daemon is its own broker, on port {port}.")
+
+
+async def _daemon_is_online(config: Config) -> bool:
+    """By its status on the broker."""
+    status, online = f"sunward/{gateway_name(config)}/status", asyncio.Event()
+
+    def on_message(topic: str, payload: bytes, retained: bool) -> None:
+        if (topic, payload) == (status, b"online"):
+            online.set()
+
+    with suppress(*CONNECTION_ERRORS, InputError):  # the first has the timeout
+        async with side_connection(config.mqtt, "doctor", on_message) as connection:
+            await connection.listen(status)
+            await asyncio.wait_for(online.wait(), _ECHO_WITHIN_S)
+    return online.is_set()
 
 
 async def _check_connection(config: Config, config_path: Path) -> list[Check]:
