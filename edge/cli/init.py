@@ -83,6 +83,6 @@ def _next_steps(saved: SavedConfig, named: bool) -> Iterator[str]:
     if link.kind != "simulated":
         steps[f"sunward doctor{option}"] = "check it all"
         steps[f"sunward run{option}"] = "start tracking"
-        steps[f"sunward service install{option}"] = "then stop that, and have it run as a service"
+        steps[f'sudo "$(command -v sunward)" service install{option}'] = "then stop that, and make it a service"
     yield "\nNext:"
     yield from (f"  {command:<46}  # {why}" for command, why in steps.items())

@@ -22,7 +22,6 @@ _HEADER = """\
 """
 _COMMENTS = {
     "gateway": "in the MQTT topics; by default the host's name",
-    "state_dir": "for the systemd service; by default in your home",
     "latitude": "north is positive",
     "longitude": "east is positive",
     "air_temp_c": "on a typical day, for a node with no thermometer",
@@ -62,7 +61,6 @@ def render(config: Config) -> str:
     lines = [
         _HEADER,
         _line("gateway", "shed", used=False),
-        _line("state_dir", "/var/lib/sunward", used=False),
         *_table("site", config.site, "latitude", "longitude", "altitude_m", "air_temp_c"),
         *_link(config.link),
         *_mqtt(config.mqtt),
