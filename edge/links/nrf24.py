@@ -77,7 +77,7 @@ class _Rf24Driver:
             import pyrf24
         except ImportError:
             raise InputError(
-                "link.kind = \"nrf24\" needs pyrf24. In Sunward's folder, run: pip install '.[nrf24]'; "
+                "link.kind = \"nrf24\" needs pyrf24. Run: pip install 'pyrf24==0.6.*'; "
                 "or for the service: sudo sunward service install --nrf24"
             ) from None
         rates = {250: pyrf24.RF24_250KBPS, 1000: pyrf24.RF24_1MBPS, 2000: pyrf24.RF24_2MBPS}

@@ -136,7 +136,7 @@ def test_with_no_spi_device_the_message_says_how_to_enable_it(config_file):
 
 def test_without_pyrf24_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyrf24", None)
-    with pytest.raises(InputError, match=re.escape(".[nrf24]")):
+    with pytest.raises(InputError, match=re.escape("pip install 'pyrf24")):
         Nrf24Link(LinkSettings(), [])
 
 
