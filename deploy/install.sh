@@ -1,5 +1,5 @@
 #!/bin/bash
-# Runs the installer of `sunward service` straight from a clone. docs/service.md is its manual.
+# Runs the installer of `sunward service` straight from a clone. docs/service-reference.md is its manual.
 set -euo pipefail
 
 usage() {

@@ -1,4 +1,4 @@
-# `make` builds the images into build/, and docs/flash.md has its options. `sunward flash` builds with this file too.
+# `make` builds the images into build/, and docs/architecture.md has its options. `sunward flash` builds with this file too.
 PYTHON ?= python3
 BUILD ?= build
 DOWNLOADS ?= $(BUILD)
