@@ -18,6 +18,7 @@ from edge.pv.panel import REFERENCE_W_M2
 _SCANNED_ERROR = 0.012  # of a peak's voltage: what the bypass model leaves
 _PEAK_CURRENT = 0.93  # of the short-circuit current
 _EVEN_CURRENTS = 1.15  # in even light, the current at a lower voltage is less than this much more than the peak's
+_EVEN_LAG_S = 15.0  # the dither climbs to a weak group's peak in a few small steps, which must add up to show it
 _PROBE_LOSS = 0.35  # of a reading's power: about one group of three
 _NEW_SHADE_S = 1800.0  # shade after this long is swept once, which shows peaks that the bypass model may lack
 
@@ -40,15 +41,18 @@ class ShadeSearch:
         if change := self._changes.detect_change(log(shown_w_m2), light.log_by_ldrs, elapsed_s, peak.shaded):
             self.policy.light_changed(clock_s, suddenly=change == "jump")
         measured, full = peak.conditions.temperature_measured, peak.is_in_full_light(shown_w_m2, stretch)
+        weight = 1.0 if peak.shaded or not measured else min(elapsed_s / _EVEN_LAG_S, 1.0)
         if measured and not (peak.shaded or peak.is_even(stretch)):
             # A weak group has drawn the peak up, with no change of the current to show what the others have.
             peak.shaded, light.brightest_w_m2 = True, max(light.brightest_w_m2, REFERENCE_W_M2 if full else 0.0)
+            if clock_s - self._shaded_s > _NEW_SHADE_S:
+                self._sweeps.suspect()
         elif full:
             peak.shaded, light.contrast = peak.shaded and self.policy.sudden, 1.0
         if peak.shaded:
             self._shaded_s = clock_s
         elif full or not measured:
-            peak.even_stretch = stretch
+            peak.even_stretch = weight * stretch + (1 - weight) * peak.even_stretch
         return change
 
     def search_if_due(self, point: Point, elapsed_s: float) -> None:

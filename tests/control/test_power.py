@@ -100,6 +100,13 @@ def test_shade_that_lifts_from_a_bypassed_group_is_found_though_the_current_does
     assert np.median(shares[-50:]) > 0.995
 
 
+@pytest.mark.parametrize(("shadow", "sweeps"), [(0.4, True), (0.4, False), (0.2, True)])
+def test_a_shadow_over_the_whole_panel_is_seen_to_leave_all_groups_but_one(shadow, sweeps):
+    # By then the LDRs' scale has been learned from the panel, so they agree with it, and the current does not change.
+    shares = bench(shaded(*[[shadow] * 3] * 4, [1, shadow, 1], each_s=16), sweeps=sweeps)[0]
+    assert np.median(shares[-50:]) > 0.99
+
+
 def test_an_unshaded_panel_is_never_probed():
     assert np.ptp(bench(steady(for_s=60))[1].voltage_v[10:]) < 1
 
