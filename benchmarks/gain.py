@@ -13,6 +13,7 @@ from edge.simulation.sky import skies
 
 _RIGS = ("pyramid", "baffle", "flat", "pyramid alone", "single axis")
 _STEP_S = 30.0
+_MOST_POINTS = 10.0  # clear days gain about 40%, and clouded ones 15%: the page must at least tell those apart
 
 
 def gains_pct(day: Path, mount: str) -> tuple[float, float]:
@@ -20,7 +21,7 @@ def gains_pct(day: Path, mount: str) -> tuple[float, float]:
     node, simulation = RIGS[mount]
     monitored, weather = MonitoredNode(site_of(day), node, faults(3) | simulation), read_weather(day)
     site, truth = monitored.config.site, monitored.node
-    fixed = FixedMountEstimate(site)
+    fixed = FixedMountEstimate(site, monitored.controller.mount)
     ours = estimated = true_ours = true_fixed = 0.0
     for sky in skies(weather, site, *weather.time_s[[0, -1]], _STEP_S):
         true_fixed += truth.module.peak_power_w(fixed_irradiance_w_m2(site, truth.mount, sky), sky).sum()
@@ -38,5 +39,5 @@ def report() -> bool:
     with ProcessPoolExecutor() as pool:
         jobs = {day: [pool.submit(gains_pct, day, mount) for mount in _RIGS] for day in days}
     rows = [[day.stem, *("{:+.0f}% ({:+.0f}%)".format(*job.result()) for job in jobs[day])] for day in days]
-    table("The gain over a fixed panel: estimated (true)", ["day", *_RIGS], rows)
-    return True
+    table(f"The gain over a fixed panel: estimated (true; target: within {_MOST_POINTS:g})", ["day", *_RIGS], rows)
+    return all(abs(job.result()[0] - job.result()[1]) <= _MOST_POINTS for each in jobs.values() for job in each)

@@ -60,15 +60,12 @@ class MppEstimator:
 
     def state(self) -> PanelState:
         peak, probe_v = self._peak, self._search.scanner.voltage_v
-        lit, by_ldrs, stretch, gain = peak.lit, peak.by_ldrs, peak.stretch, peak.offset.gain
+        lit, stretch, gain = peak.lit, peak.stretch, peak.offset.gain
         dithered = lit and lit.irradiance_w_m2 >= DIM_W_M2 and self._measured_s == peak.conditions.clock_s
         dark_w = None if peak.light.w_m2 is None else 0.0
         return PanelState(
             model=peak.model,
             learned_model=self._learned.summary if self._learned else None,
-            circuit=by_ldrs.circuit if by_ldrs else None,
-            peak_v=by_ldrs.peak_v if by_ldrs else 0.0,
-            peak_w=by_ldrs.peak_w if by_ldrs else 0.0,
             available_w=lit.peak_w * stretch if lit else dark_w,
             tracked_v=lit.peak_v * stretch / gain if lit else 0.0,
             dither=peak.offset.dither if dithered and not self._only_read else 0.0,

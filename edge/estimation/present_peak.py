@@ -12,7 +12,7 @@ from edge.pv.panel import REFERENCE_W_M2
 from edge.stage_outputs.panel import LitPanel
 
 _MIDDLE_SUNS = 0.6  # the middle of the light that gives most energy
-_SAME_LIGHT, _SAME_LDRS, _SAME_C = 0.002, 0.008, 0.03  # changes within the noise of a reading
+_SAME_LIGHT, _SAME_C = 0.002, 0.03  # changes within the noise of a reading
 _FIRST_ERROR = 0.02  # of the voltage, by a label or an open circuit alone
 _SLOPE_ERROR, _SURE_SLOPE_ERROR = 0.05, 0.005  # of the offset, over one sun: from age, or from 12 °C of heat
 _EVEN_VOLTAGES = (0.85, 1.045)  # of the unshaded peak's: a bypassed group takes more, and a weak one adds more
@@ -27,7 +27,6 @@ class PresentPeak:
         self.light, self.heating, self.offset = PanelLight(), PanelHeating(), PeakOffsetFilter()
         self.conditions = CellConditions(0.0, None, 25.0, False)
         self.lit: LitPanel | None = None  # None in the dark, or in unknown light
-        self.by_ldrs: LitPanel | None = None  # what the LDRs alone would expect
         self.shaded = False  # the light is known to be uneven
         self.even_stretch = 1.0  # what `stretch` is in even light
 
@@ -49,7 +48,7 @@ class PresentPeak:
         return exp(self.offset.at(self.lever))
 
     def set_model(self, model: PanelModel) -> None:
-        self.model, self.lit, self.by_ldrs = model, None, None
+        self.model, self.lit = model, None
 
     def lit_by(self, w_m2: float) -> LitPanel:
         return LitPanel.of(self.model, w_m2, self.heating.cell_temp_c(w_m2))
@@ -68,17 +67,17 @@ class PresentPeak:
         self.light.follow_ldrs(conditions.irradiance_w_m2)
 
     def relight(self) -> None:
-        """Work the model out anew, once the light is settled."""
-        _, ldr_w_m2, temp_c, _ = self.conditions
-        w_m2 = self.light.w_m2 or 0.0
-        if not self.light.measured:
-            self.by_ldrs = self._in_light(None, ldr_w_m2 or 0.0, temp_c, 0.0)
-            self.lit = (
-                self.by_ldrs if w_m2 == ldr_w_m2 else self._in_light(None, w_m2, self.heating.cell_temp_c(w_m2), 0.0)
-            )
-            return
-        self.by_ldrs = self._in_light(self.by_ldrs, ldr_w_m2 or 0.0, temp_c, _SAME_LDRS)
-        self.lit = self._in_light(self.lit, w_m2, self.heating.cell_temp_c(w_m2), _SAME_LIGHT)
+        """Work the model out anew, unless the light and the heat are as they were, as mostly between fast readings."""
+        (_, ldr_w_m2, temp_c, _), w_m2 = self.conditions, self.light.w_m2 or 0.0
+        last = self.lit if self.light.measured else None
+        if self.light.measured or w_m2 != ldr_w_m2:
+            temp_c = self.heating.cell_temp_c(w_m2)
+        if w_m2 < DARK_W_M2:
+            self.lit = None
+        elif not (
+            last and abs(w_m2 / last.irradiance_w_m2 - 1) < _SAME_LIGHT and abs(temp_c - last.cell_temp_c) < _SAME_C
+        ):
+            self.lit = LitPanel.of(self.model, w_m2, temp_c)
 
     def forget_light(self) -> None:
         """And the shade that was in it. The LDRs are all that is left."""
@@ -105,11 +104,3 @@ class PresentPeak:
         self.offset.reset(
             log(stretch), error, self.lever, slope_error if self.conditions.temperature_measured else None
         )
-
-    def _in_light(self, last: LitPanel | None, w_m2: float, temp_c: float, same: float) -> LitPanel | None:
-        """The last one serves while the light is within `same` of its own, as it mostly is between fast readings."""
-        if w_m2 < DARK_W_M2:
-            return None
-        if last and abs(w_m2 / last.irradiance_w_m2 - 1) < same and abs(temp_c - last.cell_temp_c) < _SAME_C:
-            return last
-        return LitPanel.of(self.model, w_m2, temp_c)

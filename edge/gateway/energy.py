@@ -77,7 +77,7 @@ class EnergyMeter:
         self.closed: list[PeriodSummary] = []
         self.sweeps: deque[SweepRecord] = deque(maxlen=_MOST_SWEEPS)
         self.rated_w, self._on_due, self._controller = rated_w, on_due, controller
-        self._fixed = FixedMountEstimate(config.site) if controller.mount.axis_names else None
+        self._fixed = FixedMountEstimate(config.site, controller.mount) if controller.mount.axis_names else None
         self._period: PeriodAccumulator | None = None
         self._last_end_s = stored.time_s or -inf
         self._timeline, self._yields = ReadingTimeline(), yields

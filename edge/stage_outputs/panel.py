@@ -41,9 +41,6 @@ class PanelState(NamedTuple):
 
     model: PanelModel
     learned_model: dict[str, Any] | None  # from sweeps, with its errors
-    circuit: Circuit | DoubleDiode | None  # in the light that the LDRs report; None if that is dark, or unknown
-    peak_v: float  # this and the next are the circuit's
-    peak_w: float
     available_w: float | None  # by measured power where there is any; None in unknown light
     tracked_v: float  # the true peak's, by measured power
     dither: float  # the share of that to add for the next reading

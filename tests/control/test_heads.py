@@ -59,13 +59,30 @@ def test_power_alone_teaches_the_crooked_mount():
     assert _learned().error_deg < blind.error_deg
 
 
+def _fixed_w(day):
+    """Estimated and true."""
+    site, controller = day.config.site, day.controller
+    sky = next(skies(day.weather, site, day.time_s - 60, day.time_s, 60)).instant(0)
+    true_w = day.node.module.peak_power_w(fixed_irradiance_w_m2(site, day.node.mount, sky), sky)
+    return FixedMountEstimate(site, controller.mount).power_w(day.node.power_w, controller.estimate, None), true_w
+
+
 def test_power_alone_tells_the_light_and_a_fixed_panels_power():
     day = _learned()
-    site, mount, estimate = day.config.site, day.node.mount, day.controller.estimate
-    sky = next(skies(day.weather, site, day.time_s - 60, day.time_s, 60)).instant(0)
-    assert day.controller.irradiance_w_m2 == pytest.approx(mount.irradiance_w_m2(day.node.axes, sky), rel=0.08)
-    fixed_w = day.node.module.peak_power_w(fixed_irradiance_w_m2(site, mount, sky), sky)
-    assert FixedMountEstimate(site).power_w(day.node.power_w, estimate, None) == pytest.approx(fixed_w, rel=0.05)
+    sky = next(skies(day.weather, day.config.site, day.time_s - 60, day.time_s, 60)).instant(0)
+    true_w_m2 = day.node.mount.irradiance_w_m2(day.node.axes, sky)
+    assert day.controller.irradiance_w_m2 == pytest.approx(true_w_m2, rel=0.08)
+    estimated_w, true_w = _fixed_w(day)
+    assert estimated_w == pytest.approx(true_w, rel=0.05)
+
+
+@pytest.mark.parametrize("faults", [{"ldrs_only": True}, {"soiling": 0.12}], ids=str)
+def test_a_fixed_panels_power_does_not_depend_on_the_ldrs_scale(faults):
+    day = Day(9, **faults)
+    day.run(3)
+    estimated_w, true_w = _fixed_w(day)
+    assert estimated_w == pytest.approx(true_w, rel=0.025)
+    assert estimated_w < day.node.power_w
 
 
 def test_power_alone_lays_the_panel_flat_under_overcast():
