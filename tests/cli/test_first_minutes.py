@@ -12,7 +12,7 @@ from edge.setup.doctor.broker import check_broker
 from edge.simulation.compare import compare
 from edge.simulation.scenario import DEMO, load_scenario
 from edge.simulation.typical_rig import TYPICAL_RIG
-from tests.support import CONFIG, LYNGBY, NOON_S, json_lines, sunward
+from tests.support import CONFIG, LYNGBY, NOON_S, free_port, json_lines, sunward
 
 TYPICAL, PERFECT = SimulationSettings(**TYPICAL_RIG), SimulationSettings()
 WEATHER = "time,ghi,dni,dhi\n" + "".join(f"2026-06-21T11:{minute:02}Z,850,880,110\n" for minute in range(6))
@@ -68,7 +68,7 @@ def test_simulate_names_its_config_and_its_unused_inputs_beside_clean_json(confi
 
 @pytest.mark.parametrize(("name", "dotted"), [("shed", "shed.local"), ("roof", "roof.1"), ("", "")])
 def test_doctor_warns_of_a_dot_in_a_topics_level(config_file, name, dotted):
-    config_file.write_text(CONFIG.replace(f'"{name}"', f'"{dotted}"'))
-    checks = check_broker(load_config(config_file), config_file, running=True)
+    config_file.write_text(CONFIG.replace(f'"{name}"', f'"{dotted}"') + f"\n[mqtt]\nport = {free_port()}\n")
+    checks = check_broker(load_config(config_file), config_file, running=False)
     warnings = [check.message for check in checks if check.status != "ok"]
     assert [f'"{dotted}". RabbitMQ' in each for each in warnings] == [True] * bool(dotted)
