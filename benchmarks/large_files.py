@@ -50,12 +50,12 @@ def _sweep(points: int, w_m2: float = 1000.0, temp_c: float = 25.0) -> tuple[np.
     return volts, amps + 1e-5 * w_m2 * np.random.default_rng(points).normal(size=points)
 
 
-def _curves(points: int, each: int) -> Iterator[tuple[int, float, float, list[str], list[str]]]:
-    """Number, irradiance, temperature, voltages and currents."""
+def _curves(points: int, each: int, kinds: int = 9) -> Iterator[tuple[int, float, float, list[str], list[str]]]:
+    """Number, irradiance, temperature, voltages and currents; in that many kinds of conditions."""
     conditions = [(w_m2, temp_c) for w_m2 in (300, 650, 1000) for temp_c in (15, 35, 55)]
     sweeps = [[[f"{value:.3f}" for value in values] for values in _sweep(each, *pair)] for pair in conditions]
     for number in range(points // each):
-        yield number, *conditions[number % 9], *sweeps[number % 9]
+        yield number, *conditions[number % kinds], *sweeps[number % kinds]
 
 
 def _one(form: str = "{:.4f},{:.3f}", change: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None) -> Lines:
@@ -75,10 +75,10 @@ def _stepped(volts: np.ndarray, amps: np.ndarray) -> np.ndarray:
     return np.minimum(amps, amps - 4 * np.clip(volts - 20, 0, 1) + 4 * (1 - amps / amps[0]))
 
 
-def _named(each: int) -> Lines:
+def _named(each: int, kinds: int = 9) -> Lines:
     def lines(points: int) -> Iterator[str]:
         yield "curve,voltage_v,current_a"
-        for number, _, _, volts, amps in _curves(points, each):
+        for number, _, _, volts, amps in _curves(points, each, kinds):
             yield from map(f"{number},{{}},{{}}".format, volts, amps)
 
     return lines
@@ -134,7 +134,7 @@ CASES: dict[str, tuple[Lines, int, tuple[str, ...]]] = {
     "One curve in JSON": (_ivcurves, 2_400_000, ()),
     "One curve in a workbook": (_one(), 300_000, ()),
     "Curves of 20 points, saved": (_named(20), 400_000, ("--save", "fits.json")),
-    "Curves of 200 points, pooled": (_named(200), 800_000, ("--pool",)),
+    "Curves of 200 points, pooled": (_named(200, kinds=1), 800_000, ("--pool",)),
     "Curves side by side": (_side_by_side, 800_000, ()),
     "Curves in rows": (_in_rows, 800_000, ()),
     "Packed curves of 12 points": (_packed(12), 300_000, ()),

@@ -53,13 +53,19 @@ def _fill(path: Path, nodes: int, until_s: float) -> None:
         store.commit({}, {}, [], online=False)
 
 
+def _written_bytes(pid: int) -> int:
+    """Less those of temporary files that are removed before they reach the disk."""
+    counts = dict(line.split(": ") for line in Path(f"/proc/{pid}/io").read_text().splitlines())
+    return int(counts["write_bytes"]) - int(counts["cancelled_write_bytes"])
+
+
 def written_mb(nodes: int) -> tuple[float, float]:
     """In a day that is all daylight, and the database's size."""
     story = minutes(10, _HOURS)
     with gateway(nodes) as rig:
         _fill(rig.state / "sunward.db", nodes, story[0][0].time_s)
         daemon = rig.start_daemon()
-        before = daemon.io_counters().write_bytes
+        before = _written_bytes(daemon.pid)
 
         def commits() -> float:
             return scrape(rig.web_port)["sunward_storage_commits_total", "shed"]
@@ -70,7 +76,7 @@ def written_mb(nodes: int) -> tuple[float, float]:
             _converse(rig, minute, nodes)
             wait_for(lambda count=count: commits() > count)  # so that no two minutes share one
         time.sleep(1)
-        day_mb = (daemon.io_counters().write_bytes - before) * 24 / _HOURS / 1e6
+        day_mb = (_written_bytes(daemon.pid) - before) * 24 / _HOURS / 1e6
         return day_mb, (rig.state / "sunward.db").stat().st_size / 1e6
 
 
